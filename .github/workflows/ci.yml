@@ -1,0 +1,31 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  book-and-tests:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    env:
+      # PyTorch's CPU build, in place of several GB of CUDA.
+      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+      # The runner comes with Chrome.
+      CHROMIUM: google-chrome
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      - run: .ci/run
+      - uses: actions/upload-artifact@v4
+        with:
+          name: book
+          path: _build/html

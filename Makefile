@@ -1,0 +1,35 @@
+# Every target does its own set-up in .venv. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.installed
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+WORKERS ?= 2
+export PATH := $(BIN):$(PATH)
+
+.PHONY: book test lint lab clean
+
+# --all, because Sphinx cannot tell that a change in the package changes a page.
+book: $(READY)
+	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+# The book build draws every frame of every explorer, so the tests take the live ones, which draw one.
+test: lint
+	$(ONE_THREAD) SENSORALLOC_EXPLORER=live $(BIN)/pytest -n $(WORKERS) --dist loadfile --nbval-lax tests book/*.ipynb
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter-lab book/index.ipynb --ServerApp.root_dir=.
+
+clean:
+	rm -rf _build
+
+# The last import builds matplotlib's font cache, whose notice would otherwise land on a page.
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[book,cluster,test]"
+	$(BIN)/python -c "import matplotlib.pyplot"
+	touch $@

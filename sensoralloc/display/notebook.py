@@ -1,0 +1,93 @@
+"""The call that opens every notebook: it applies the style and checks papermill's parameters."""
+
+import ast
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from sensoralloc.display.style import STYLE
+
+_INJECTED = "# Parameters\n"  # the first line of the cell that papermill adds
+
+
+def _shell() -> Any:
+    from IPython import get_ipython
+
+    return get_ipython()
+
+
+def has_reader() -> bool:
+    """Whether a person is running the notebook: batch runners tell the kernel that nobody can type."""
+    kernel = getattr(_shell(), "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+@dataclass(frozen=True)
+class Page:
+    """How a notebook is being run.
+
+    Attributes:
+        default: False if papermill changed a parameter.
+        live: Whether a person is running it, who may have edited any cell.
+    """
+
+    default: bool
+    live: bool
+
+    def claim(self, holds: Any, statement: str) -> None:
+        """Check something that the text says of the default parameters.
+
+        A false claim stops a batch run with those parameters. Any other run gets a note and goes on.
+        """
+        if holds:
+            return
+        if self.default and not self.live:
+            raise AssertionError(f"The text claims that {statement}, and that is not so.")
+        print(f"Note: the text says that {statement}. With these settings that is not so.")
+
+
+def _assignments(cell: str) -> dict[str, str]:
+    """The names that a cell assigns, each with its expression in a standard spelling."""
+    try:
+        statements = ast.parse(cell).body
+    except SyntaxError:  # an earlier slip in a live session
+        return {}
+    return {
+        target.id: ast.unparse(statement.value)
+        for statement in statements
+        if isinstance(statement, ast.Assign)
+        for target in statement.targets
+        if isinstance(target, ast.Name)
+    }
+
+
+def _changed_parameters(cells: list[str]) -> list[str]:
+    """The parameters that papermill changed, given the cells run so far. Stops on an unknown one."""
+    if len(cells) < 2 or not cells[-1].startswith(_INJECTED):
+        return []
+    declared = {name: value for cell in cells[:-1] for name, value in _assignments(cell).items()}
+    given = {
+        name: value for name, value in _assignments(cells[-1]).items() if not name.startswith("PAPERMILL_")
+    }
+    for name in given:
+        if name not in declared:
+            close = difflib.get_close_matches(name.lower(), declared, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise ValueError(f"Unknown parameter {name!r}.{hint} This notebook takes: {', '.join(declared)}.")
+    return [name for name, value in given.items() if value != declared[name]]
+
+
+def setup() -> Page:
+    """Apply the book's style, and stop if papermill was given a parameter that the notebook lacks.
+
+    Call it in the cell that follows the ``parameters`` cell.
+    """
+    shell = _shell()
+    cells = [] if shell is None else [cell for cell in shell.history_manager.input_hist_parsed[:-1] if cell]
+    page = Page(default=not _changed_parameters(cells), live=has_reader())
+    # Loading a notebook's backend resets some of the style, so load it first.
+    plt.switch_backend(plt.get_backend())
+    plt.rcParams.update(STYLE)
+    return page

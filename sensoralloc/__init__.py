@@ -1,0 +1,62 @@
+"""Place a few methane sensors so that leak rates can be estimated best, whatever the wind."""
+
+from sensoralloc import examples
+from sensoralloc._running import Progress
+from sensoralloc.design.evaluation import Score, evaluate
+from sensoralloc.design.gaussian_risk import gaussian_risk
+from sensoralloc.design.objective import hypergradient, squared_errors
+from sensoralloc.design.place import Layout, place
+from sensoralloc.design.rsaa import RepeatedSAA, rsaa
+from sensoralloc.design.sba import Descent, sba
+from sensoralloc.design.starts import starting_layout
+from sensoralloc.design.validation import Validation, validate
+from sensoralloc.inverse.exact import invert
+from sensoralloc.inverse.gaussian import gaussian_posterior
+from sensoralloc.inverse.primal_dual import PrimalDual
+from sensoralloc.model.dispersion import EddyDiffusion, GaussianPlume
+from sensoralloc.model.estimator import ElasticNet
+from sensoralloc.model.noise import GaussianNoise, ModelError
+from sensoralloc.model.priors import FixedRates, LogNormal, SparseLeaks, TruncatedNormal
+from sensoralloc.model.problem import Problem, Scenarios
+from sensoralloc.model.region import Box
+from sensoralloc.model.transport import Geometry
+from sensoralloc.model.wind import FixedWind, WindRecord, Winds, WindSector
+
+__all__ = [
+    "Box",
+    "Descent",
+    "EddyDiffusion",
+    "ElasticNet",
+    "FixedRates",
+    "FixedWind",
+    "GaussianNoise",
+    "GaussianPlume",
+    "Geometry",
+    "Layout",
+    "LogNormal",
+    "ModelError",
+    "PrimalDual",
+    "Problem",
+    "Progress",
+    "RepeatedSAA",
+    "Scenarios",
+    "Score",
+    "SparseLeaks",
+    "TruncatedNormal",
+    "Validation",
+    "WindRecord",
+    "WindSector",
+    "Winds",
+    "evaluate",
+    "examples",
+    "gaussian_posterior",
+    "gaussian_risk",
+    "hypergradient",
+    "invert",
+    "place",
+    "rsaa",
+    "sba",
+    "squared_errors",
+    "starting_layout",
+    "validate",
+]

@@ -1,0 +1,106 @@
+"""Argument checks. Every error names the argument and what to give instead."""
+
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+#: A number, a list, a NumPy array or a torch tensor.
+Numbers: TypeAlias = Any
+Seed: TypeAlias = int | np.random.Generator
+
+
+def array(
+    name: str,
+    value: Numbers,
+    *,
+    at_least: float | None = None,
+    above: float | None = None,
+    max_dims: int = 64,
+) -> Array:
+    """A finite float64 copy of `value` on the host."""
+    if isinstance(value, torch.Tensor):
+        value = value.detach().cpu().numpy()
+    try:
+        result = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers in rows of equal length; got {value!r:.80}.") from None
+    if result.ndim > max_dims:
+        wanted = "one number" if max_dims == 0 else "a number or a flat list"
+        raise ValueError(f"{name} must be {wanted}; got shape {result.shape}.")
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} holds NaN, None or infinity. Remove or replace those values.")
+    if at_least is not None and (result < at_least).any():
+        raise ValueError(f"{name} must be at least {at_least:g}; got {result.min():g}.")
+    if above is not None and (result <= above).any():
+        raise ValueError(f"{name} must be greater than {above:g}; got {result.min():g}.")
+    return result
+
+
+def number(name: str, value: Numbers, *, at_least: float | None = None, above: float | None = None) -> float:
+    """One finite number."""
+    return float(array(name, value, at_least=at_least, above=above, max_dims=0))
+
+
+def count(name: str, value: object, *, at_least: int = 1) -> int:
+    """A whole number."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise ValueError(f"{name} must be a whole number of at least {at_least}; got {value!r}.")
+    return int(value)
+
+
+def points(name: str, value: Numbers, *, batched: bool = False) -> Array:
+    """At least one (x, y) row; with `batched`, also a stack of such tables."""
+    result = array(name, value)
+    if result.size == 0:
+        raise ValueError(f"{name} is empty. Give at least one (x, y) row.")
+    if result.ndim not in ((2, 3) if batched else (2,)) or result.shape[-1] != 2:
+        raise ValueError(f"{name} must have shape (n, 2), as in [[x, y], ...]; got shape {result.shape}.")
+    return result
+
+
+def one_each(name: str, value: Array, size: int, item: str = "source") -> Array:
+    """Spread one number over `size` items, or check that there is one number for each."""
+    if value.shape not in ((), (1,), (size,)):
+        raise ValueError(
+            f"{name} must be one number or one for each {item} ({size}); got shape {value.shape}."
+        )
+    return np.broadcast_to(value, (size,)).copy()
+
+
+def choice(name: str, value: object, options: tuple[str, ...]) -> None:
+    """One of a few words."""
+    if value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A private random stream. Draws are made on the host, so a seed means the same on every device."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(count("seed", seed, at_least=0))
+
+
+def device(name: str | torch.device, dtype: torch.dtype) -> torch.device:
+    """A device that exists here and can compute in `dtype`."""
+    if dtype not in (torch.float32, torch.float64):
+        raise ValueError(f"dtype must be torch.float64 or torch.float32; got {dtype!r}.")
+    try:
+        torch.zeros(1, device=name, dtype=torch.float32).cpu()
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        raise ValueError(f"device {name!r} is not available on this machine. Use device='cpu'.") from error
+    try:
+        return torch.zeros(1, device=name, dtype=dtype).device
+    except (RuntimeError, TypeError) as error:
+        raise ValueError(
+            f"device {name!r} has no float64. Use device='cpu', or dtype=torch.float32 for about three digits."
+        ) from error
+
+
+def store(instance: object, **fields: object) -> None:
+    """Replace fields of a frozen dataclass by their checked values, from `__post_init__`."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,1 @@
+"""Choosing sensor positions."""

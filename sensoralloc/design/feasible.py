@@ -1,0 +1,94 @@
+"""Keeping layouts inside the region and apart from each other."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from torch import Tensor
+
+from sensoralloc._checks import Array
+from sensoralloc.model.problem import Problem
+
+
+class NoRoomError(ValueError):
+    """The region and the spacing leave no place for the sensors asked for."""
+
+
+def host(tensor: Tensor) -> Array:
+    return tensor.detach().cpu().numpy().astype(np.float64)
+
+
+def extent(problem: Problem) -> float:
+    """The diagonal of the region's bounding box, in metres."""
+    return float(np.linalg.norm(problem.region.upper - problem.region.lower))
+
+
+def reach(problem: Problem, sensors: Array) -> Array:
+    """The distance over which each sensor's view changes, (..., n, 1): the unit of its moves.
+
+    It is the mean distance to the nearest three sources, so it suits a pad and a basin, in any unit.
+    """
+    nearest = KDTree(host(problem.sources)).query(sensors, k=list(range(1, min(3, problem.n_sources) + 1)))[0]
+    heights = host(problem.source_heights).mean()
+    return np.minimum(
+        np.hypot(np.sqrt(nearest[..., :1] * nearest.mean(-1, keepdims=True)), heights), extent(problem)
+    )
+
+
+def free(problem: Problem, points: Array, taken: Array) -> NDArray[np.bool_]:
+    """Which `points` (c, 2) keep the minimum spacing from the sensors `taken` (k, 2) and the existing ones."""
+    others = np.concatenate([taken, host(problem.existing)])
+    return np.asarray((np.linalg.norm(points[:, None] - others, axis=-1) >= problem.min_spacing).all(-1))
+
+
+def crowded(problem: Problem, layouts: Array) -> NDArray[np.bool_]:
+    """Which sensors of layouts (..., n, 2) stand too close to another, (..., n)."""
+    existing = np.broadcast_to(host(problem.existing), (*layouts.shape[:-2], len(problem.existing), 2))
+    others = np.concatenate([layouts, existing], -2)
+    close = np.linalg.norm(layouts[..., :, None, :] - others[..., None, :, :], axis=-1) < problem.min_spacing
+    return np.asarray(close.sum(-1) > 1)  # each sensor is close to itself
+
+
+def move(problem: Problem, layouts: Array, wanted: Array) -> Array:
+    """Project `wanted` positions into the region; a sensor that would then crowd another stays where it was."""
+    result = problem.region.project(wanted)
+    while problem.min_spacing > 0:
+        undo = crowded(problem, result) & (result != layouts).any(-1)
+        if not undo.any():
+            break
+        result = np.where(undo[..., None], layouts, result)
+    return result
+
+
+def settle(problem: Problem, layout: Array, rng: np.random.Generator) -> Array:
+    """An allowed layout near `layout` (n, 2)."""
+    layout = problem.region.project(layout)
+    if not crowded(problem, layout).any():
+        return layout
+    spots = problem.region.sample(4000, rng)
+    for index in range(len(layout)):
+        options = np.concatenate([layout[index : index + 1], spots])
+        options = options[free(problem, options, layout[:index])]
+        if len(options) == 0:
+            return pack(problem, len(layout), rng)
+        layout[index] = options[np.linalg.norm(options - layout[index], axis=1).argmin()]
+    return layout
+
+
+def pack(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
+    """Any allowed layout, for when room is tight: fill the region from one side, trying several sides."""
+    region, most = problem.region, 0
+    outside = rng.uniform(region.lower - extent(problem) / 4, region.upper + extent(problem) / 4, (2000, 2))
+    spots = np.unique(np.concatenate([region.sample(4000, rng), region.project(outside)]), axis=0)
+    spots = spots[free(problem, spots, spots[:0])]
+    for angle in np.linspace(0, 2 * np.pi, 32, endpoint=False):
+        left, taken = spots[np.argsort(spots @ [np.cos(angle), np.sin(angle)], kind="stable")], []
+        while len(left) and len(taken) < n_sensors:
+            taken.append(left[0])
+            left = left[np.linalg.norm(left - left[0], axis=1) >= problem.min_spacing]
+        if len(taken) == n_sensors:
+            return np.array(taken)
+        most = max(most, len(taken))
+    raise NoRoomError(
+        f"Found room for only {most} of {n_sensors} sensors at least {problem.min_spacing:g} m apart. "
+        "Lower n_sensors or min_spacing, or allow a larger region."
+    )

@@ -1,0 +1,112 @@
+"""The paper's lower-level solver: J steps of the augmented primal-dual gradient method (its section 3.1)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from sensoralloc import _checks as check
+from sensoralloc._checks import Numbers
+from sensoralloc.inverse import active_set
+from sensoralloc.inverse.exact import pull_back
+from sensoralloc.inverse.system import Solution, System, standardise, times
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Where the primal-dual solver stopped. All fields have shape (..., p)."""
+
+    rates: Tensor  #: θ; its gradient is that of Proposition 2, taken as if θ were the optimum
+    multipliers: Tensor  #: η
+    residual: Tensor  #: min(θ, Cθ + d) in the loss's own scale, which is zero at the optimum and only there
+
+
+@dataclass(frozen=True)
+class PrimalDual:
+    """An approximate stand-in for `invert`: `steps` (J) projected gradient steps on the augmented Lagrangian.
+
+    `step_size` is the paper's τ; by default each scenario takes 1 / (largest eigenvalue of C + γ), which
+    cannot diverge. `penalty` is γ. With `warm_start`, each step of `sba` begins at the last one's iterate.
+    """
+
+    steps: int
+    _: KW_ONLY
+    step_size: float | None = None
+    penalty: float = 1.0
+    warm_start: bool = True
+
+    def __post_init__(self) -> None:
+        check.count("steps", self.steps)
+        check.number("penalty", self.penalty, above=0)
+        if self.step_size is not None:
+            check.number("step_size", self.step_size, above=0)
+
+    def solve(
+        self,
+        forward: Numbers,
+        readings: Numbers,
+        *,
+        noise_std: Numbers,
+        ridge: Numbers,
+        lasso: Numbers = 0.0,
+        centre: Numbers = 0.0,
+        start: Iterate | Numbers = 0.0,
+    ) -> Iterate:
+        """The arguments of `invert`, and a `start`: an earlier iterate, or rates with multipliers of zero."""
+        system, shape = standardise(forward, readings, noise_std, ridge, lasso, centre)
+        with torch.no_grad():
+            curvature, linear = system.quadratic()
+            std = check.array("noise_std", noise_std)
+            if std.ndim == 0:  # back to the paper's scale, in which τ is stated
+                curvature, linear = curvature / float(std) ** 2, linear / float(std) ** 2
+            begin = (start.rates, start.multipliers) if isinstance(start, Iterate) else (start, 0.0)
+            rates, multipliers = (
+                linear.new_tensor(check.array("start", each, at_least=0)).expand(shape).reshape(linear.shape)
+                for each in begin
+            )
+            rates, multipliers = self._iterate(curvature, linear, rates, multipliers)
+            residual = torch.minimum(rates, times(curvature, rates) + linear)
+        if not residual.isfinite().all():
+            raise ValueError(
+                f"step_size {self.step_size} made the solver diverge. Lower it, or leave it out."
+            )
+        return Iterate(
+            *(each.reshape(shape) for each in (_AsIfExact.apply(*system, rates), multipliers, residual))
+        )
+
+    def _iterate(
+        self, curvature: Tensor, linear: Tensor, rates: Tensor, multipliers: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        gamma = self.penalty
+        tau = self.step_size or 1 / (torch.linalg.eigvalsh(curvature)[:, -1:] + gamma)
+        idle = not multipliers.any()  # θ ≥ 0 keeps multipliers that start at zero there, so skip their terms
+        for _ in range(self.steps):
+            slope = times(curvature, rates).add_(linear)
+            if not idle:
+                push = (multipliers - gamma * rates).clamp_(min=0)
+                slope -= push
+                multipliers = (multipliers + tau * (push - multipliers) / gamma).clamp_(min=0)
+            rates = (rates - slope.mul_(tau)).clamp_(min=0)
+        return rates, multipliers
+
+
+class _AsIfExact(torch.autograd.Function):
+    """Gives approximate rates the implicit gradient, with the active set read from θ = 0."""
+
+    @staticmethod
+    def forward(ctx: Any, *parts: Tensor) -> Tensor:
+        ctx.save_for_backward(*parts)
+        return parts[-1].clone()
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor | None, ...]:
+        *parts, rates = ctx.saved_tensors
+        system, support = System(*parts), rates.sign()
+        factor, failed = active_set.factorise(system.quadratic()[0], support)
+        if failed.any():
+            raise ValueError("ridge is too small for the primal-dual solver's gradient to exist. Raise it.")
+        q, image = active_set.sensitivity(system, Solution(rates, support, factor, ~failed), incoming)
+        return *pull_back(system, rates, q, image, ctx.needs_input_grad), None

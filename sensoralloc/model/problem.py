@@ -1,0 +1,182 @@
+"""A sensor-placement problem, composed of parts that can be swapped, and the scenarios that it draws."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sensoralloc import _checks as check
+from sensoralloc._checks import Numbers, Seed
+from sensoralloc.model.estimator import ElasticNet
+from sensoralloc.model.noise import ModelError, Noise
+from sensoralloc.model.priors import Prior
+from sensoralloc.model.region import Region
+from sensoralloc.model.transport import Dispersion, transport
+from sensoralloc.model.wind import Wind, Winds
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """B draws of everything random. None of it depends on where the sensors stand."""
+
+    winds: Winds  #: as the estimator is told them, (B, W)
+    rates: Tensor  #: the true leak rates, (B, p)
+    noise: Tensor  #: added to the readings, (B, m)
+    actual_winds: Winds | None = None  #: as they blow, under model error
+    gains: Tensor | None = None  #: factors on the readings under model error, (B, m)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    def __getitem__(self, index: Any) -> "Scenarios":
+        return self.map(lambda field: field[index])
+
+    def map(self, change: Callable[[Tensor], Tensor]) -> "Scenarios":
+        """The same change applied to every tensor."""
+        fields: dict[str, Any] = {
+            name: field.map(change) if isinstance(field, Winds) else change(field)
+            for name, field in vars(self).items()
+            if field is not None
+        }
+        return Scenarios(**fields)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A site with p possible sources, its weather, and the estimator that its sensors will feed.
+
+    A layout of n sensors gives m = W (n + k) readings of one leak, for W winds and k existing sensors.
+    Readings are ordered wind by wind; within a wind the existing sensors come last.
+    """
+
+    sources: Numbers  #: (p, 2), metres east and north
+    _: KW_ONLY
+    dispersion: Dispersion
+    wind: Wind
+    prior: Prior
+    noise: Noise
+    estimator: ElasticNet
+    region: Region  #: where new sensors may stand
+    source_heights: Numbers = 0.0  #: metres; one number or (p,)
+    sensor_height: float = 0.0  #: metres
+    winds_per_scenario: int = 1  #: W; the paper has 1
+    model_error: ModelError | None = None
+    existing: Numbers = None  #: (k, 2) sensors that stay where they are, and count in every score
+    existing_heights: Numbers = None  #: one number or (k,); `sensor_height` by default
+    min_spacing: float = 0.0  #: metres from a new sensor to any other
+    device: str | torch.device = "cpu"
+    dtype: torch.dtype = torch.float64
+
+    def __post_init__(self) -> None:
+        check.store(self, device=check.device(self.device, self.dtype))
+        sources = check.points("sources", self.sources)
+        heights = check.array("source_heights", self.source_heights, at_least=0)
+        check.store(
+            self,
+            sources=self.tensor(sources),
+            source_heights=self.tensor(check.one_each("source_heights", heights, len(sources))),
+            sensor_height=check.number("sensor_height", self.sensor_height, at_least=0),
+            winds_per_scenario=check.count("winds_per_scenario", self.winds_per_scenario),
+            min_spacing=check.number("min_spacing", self.min_spacing, at_least=0),
+        )
+        self._check_existing()
+        self._check_parts()
+
+    def _check_existing(self) -> None:
+        if self.existing is None or len(self.existing) == 0:
+            check.store(self, existing=self.tensor(np.empty((0, 2))), existing_heights=None)
+            return
+        check.store(self, existing=self.tensor(check.points("existing", self.existing)))
+        if self.existing_heights is not None:
+            heights = check.array("existing_heights", self.existing_heights, at_least=0)
+            heights = check.one_each("existing_heights", heights, len(self.existing), "existing sensor")
+            check.store(self, existing_heights=self.tensor(heights))
+
+    def _check_parts(self) -> None:
+        for name, needs, example in (
+            ("dispersion", "__call__", "EddyDiffusion(0.4)"),
+            ("wind", "sample", "WindRecord(speed, from_deg)"),
+            ("prior", "moments", "TruncatedNormal(mean, std)"),
+            ("noise", "sample", "GaussianNoise(std)"),
+            ("estimator", "reading_std", "ElasticNet(ridge, lasso)"),
+            ("region", "project", "Box(lower, upper)"),
+        ):
+            if not hasattr(getattr(self, name), needs):
+                raise ValueError(f"{name} must be a part such as {example}; got {getattr(self, name)!r:.60}.")
+        self.prior.moments(self.n_sources)
+        self.penalties()
+
+    def __repr__(self) -> str:
+        parts = ", ".join(
+            type(part).__name__ for part in (self.dispersion, self.wind, self.prior, self.region)
+        )
+        return f"Problem({self.n_sources} sources, {parts})"
+
+    @property
+    def n_sources(self) -> int:
+        return len(self.sources)
+
+    def n_readings(self, n_sensors: int) -> int:
+        """m, the number of readings in one scenario."""
+        return self.winds_per_scenario * (n_sensors + len(self.existing))
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some parts swapped, such as `problem.replace(device="cuda")`."""
+        return replace(self, **changes)
+
+    def tensor(self, value: Numbers) -> Tensor:
+        """`value` on the problem's device, in its precision."""
+        if not isinstance(value, Tensor):
+            value = np.array(value, dtype=np.float64)
+        return torch.as_tensor(value, device=self.device, dtype=self.dtype)
+
+    def penalties(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The estimator's ridge, lasso and centre, (p,) each."""
+        ridge, lasso, centre = (
+            self.tensor(check.one_each(name, np.asarray(getattr(self.estimator, name)), self.n_sources))
+            for name in ("ridge", "lasso", "centre")
+        )
+        return ridge, lasso, centre
+
+    def sample(self, n_scenarios: int, n_sensors: int, *, seed: Seed = 0) -> Scenarios:
+        """Independent scenarios for `n_sensors` new sensors. Winds and rates depend on the seed alone."""
+        size, rng = check.count("n_scenarios", n_scenarios), check.generator(seed)
+        n_winds, m = self.winds_per_scenario, self.n_readings(check.count("n_sensors", n_sensors, at_least=0))
+        winds = self.wind.sample(size, n_winds, rng).map(self.tensor)
+        rates = self.tensor(self.prior.sample(size, self.n_sources, rng))
+        actual = gains = None
+        if self.model_error is not None:
+            actual = self.model_error.perturb(winds, rng)
+            gains = self.tensor(self.model_error.gains((size, n_winds, m // n_winds), rng)).flatten(1)
+        return Scenarios(winds, rates, self.tensor(self.noise.sample((size, m), rng)), actual, gains)
+
+    def forward(self, sensors: Numbers, winds: Winds) -> Tensor:
+        """The matrix F, reading per unit rate: sensors (..., n, 2) and winds (B, W) give (..., B, m, p)."""
+        sensors = self.tensor(sensors)
+        if sensors.ndim < 2 or sensors.shape[-1] != 2:
+            raise ValueError(
+                f"sensors must have shape (n, 2), as in [[x, y], ...]; got {tuple(sensors.shape)}."
+            )
+        n = sensors.shape[-2]
+        heights = sensors.new_full((n + len(self.existing),), self.sensor_height)
+        if self.existing_heights is not None:
+            heights[n:] = self.existing_heights
+        if len(self.existing):
+            sensors = torch.cat([sensors, self.existing.expand(*sensors.shape[:-2], -1, -1)], -2)
+        return transport(self.dispersion, self.sources, self.source_heights, sensors, heights, winds).flatten(
+            -3, -2
+        )
+
+    def observe(self, sensors: Numbers, scenarios: Scenarios) -> tuple[Tensor, Tensor]:
+        """What the estimator is given: F (..., B, m, p) and the readings y (..., B, m). Both move with the sensors."""
+        forward = self.forward(sensors, scenarios.winds)
+        if scenarios.noise.shape[-1] != forward.shape[-2]:
+            raise ValueError(
+                "scenarios were drawn for another number of sensors. Draw them with this n_sensors."
+            )
+        actual = forward if scenarios.actual_winds is None else self.forward(sensors, scenarios.actual_winds)
+        signal = (actual * scenarios.rates[..., None, :]).sum(-1)
+        return forward, (signal if scenarios.gains is None else signal * scenarios.gains) + scenarios.noise

@@ -1,0 +1,91 @@
+"""From map coordinates and winds to the reading that a unit leak gives at each sensor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from sensoralloc.model.wind import Winds
+
+#: Metres downwind of a source within which a sensor counts as beside it, and reads nothing.
+NEAREST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """What a dispersion model is told. All fields broadcast to (scenarios, winds, sensors, sources)."""
+
+    downwind: Tensor  #: metres from source to sensor along the wind; always positive
+    crosswind: Tensor  #: metres across the wind
+    source_height: Tensor
+    sensor_height: Tensor
+    speed: Tensor  #: m/s
+    stability: Tensor | None = None  #: 0 to 5 for A to F, if the winds carry a class
+    direction_std: Tensor | None = None  #: degrees, if the winds carry it
+
+
+#: Any differentiable function from a geometry to the reading per unit rate, element by element.
+Dispersion: TypeAlias = Callable[[Geometry], Tensor]
+
+
+def transport(
+    dispersion: Dispersion,
+    sources: Tensor,
+    source_heights: Tensor,
+    sensors: Tensor,
+    sensor_heights: Tensor,
+    winds: Winds,
+) -> Tensor:
+    """Reading per unit rate, zero upwind of a source.
+
+    Sources (p, 2), sensors (..., n, 2), heights (p,) and (n,), and winds (..., B, W) give (..., B, W, n, p).
+    A model whose class defines `with_slopes` is differentiated by that, any other by autograd.
+    """
+    angle = winds.from_deg.deg2rad()[..., None]
+    east, north = -angle.sin(), -angle.cos()  # the way the wind blows
+
+    def turn(points: Tensor) -> tuple[Tensor, Tensor]:
+        x, y = (points - sources[0])[..., None, None, :, :].unbind(-1)  # a near origin keeps the digits
+        return x * east + y * north, y * east - x * north
+
+    (sensor_along, sensor_across), (source_along, source_across) = turn(sensors), turn(sources)
+    geometry = Geometry(
+        downwind=sensor_along[..., None] - source_along[..., None, :],
+        crosswind=sensor_across[..., None] - source_across[..., None, :],
+        source_height=source_heights,
+        sensor_height=sensor_heights[:, None],
+        speed=winds.speed[..., None, None],
+        stability=None if winds.stability is None else winds.stability[..., None, None],
+        direction_std=None if winds.direction_std is None else winds.direction_std[..., None, None],
+    )
+    others = (sources, source_heights, sensor_heights, *vars(winds).values())
+    if "with_slopes" in vars(type(dispersion)) and not any(t is not None and t.requires_grad for t in others):
+        return _ClosedForm.apply(sensor_along, sensor_across, dispersion, geometry)
+    # Upwind pairs get a harmless distance first: masking a NaN afterwards would leave it in the gradient.
+    reached = geometry.downwind > NEAREST
+    value = dispersion(replace(geometry, downwind=geometry.downwind.where(reached, 1.0)))
+    return value.where(reached, 0.0)
+
+
+class _ClosedForm(torch.autograd.Function):
+    """The same result in fewer passes over memory, for models that know their own derivatives."""
+
+    @staticmethod
+    def forward(ctx: Any, along: Tensor, across: Tensor, dispersion: Any, geometry: Geometry) -> Tensor:
+        reached = torch.threshold(geometry.downwind, NEAREST, 0.0).sign_()
+        torch.threshold_(geometry.downwind, NEAREST, 1.0)
+        if not any(ctx.needs_input_grad):
+            return reached.mul_(dispersion(geometry))
+        value, by_downwind, by_crosswind = dispersion.with_slopes(geometry)
+        ctx.save_for_backward(reached, by_downwind, by_crosswind)
+        return value.mul_(reached)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor, Tensor, None, None]:
+        reached, by_downwind, by_crosswind = ctx.saved_tensors
+        incoming = incoming * reached
+        return (incoming * by_downwind).sum(-1), incoming.mul_(by_crosswind).sum(-1), None, None

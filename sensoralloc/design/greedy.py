@@ -17,7 +17,7 @@ from sensoralloc.design.objective import batches, chunks
 from sensoralloc.model.problem import Problem
 
 #: Leak patterns that share each wind.
-PATTERNS = 24
+PATTERNS = 16
 #: Places whose gain is worked out again before each sensor is seated.
 SHORTLIST = 48
 
@@ -35,78 +35,87 @@ def candidates(problem: Problem, size: int, rng: np.random.Generator) -> Array:
 
 
 class LinearRisk:
-    """The linear estimator's error on a fixed sample of K winds, each with R leak patterns."""
+    """The linear estimator's error on a fixed sample of K scenarios, each with R leak patterns."""
 
-    def __init__(self, problem: Problem, n_winds: int, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, n_scenarios: int, rng: np.random.Generator) -> None:
         self.problem, self.alone, self.rng = problem, problem.replace(existing=None), rng
-        self.scenarios = next(batches(problem, 0, n_winds, rng))
+        self.scenarios = next(batches(problem, 0, n_scenarios, rng))
         # A linear estimator feels only the prior's mean and variance, and ± draws match both with least noise.
-        mean, variance = problem.prior.moments(problem.n_sources)
-        signs = rng.choice([-1.0, 1.0], (n_winds, problem.n_sources, PATTERNS // 2))
-        self.rates = problem.tensor(
-            mean[:, None] + np.sqrt(variance)[:, None] * np.concatenate([signs, -signs], -1)
-        )
+        mean, variance = map(problem.tensor, problem.prior.moments(problem.n_sources))
+        signs = self._signs(n_scenarios, problem.n_sources, PATTERNS // 2)
+        self.rates = mean[:, None] + variance.sqrt()[:, None] * torch.cat([signs, -signs], -1)
         self.ridge, _, self.centre = problem.penalties()
 
-    def _rows(self, problem: Problem, sensors: Tensor, part: slice) -> tuple[Tensor, Tensor, Tensor]:
-        """A (K, m, p), noise-free readings b (K, m, R) and the variance of each reading's error (K, m, 1)."""
-        scenarios, noise = self.scenarios[part], problem.noise.std
+    def _signs(self, *shape: int) -> Tensor:
+        return self.problem.tensor(self.rng.choice([-1.0, 1.0], shape))
+
+    def _rows(self, problem: Problem, sensors: Tensor, part: slice, signs: Tensor) -> tuple[Tensor, Tensor]:
+        """A (K, m, p) and the readings b (K, m, R), whose errors take the given signs."""
+        scenarios, noise, error = self.scenarios[part], problem.noise.std, problem.model_error
         forward = problem.forward(sensors, scenarios.winds)
-        actual = (
-            forward if scenarios.actual_winds is None else problem.forward(sensors, scenarios.actual_winds)
-        )
+        actual = forward if error is None else problem.forward(sensors, scenarios.actual_winds or scenarios.winds)
         signal = actual @ self.rates[part]
         size = signal.square().mean(-1, keepdim=True).sqrt()
+        scatter = 0.0 if error is None else np.expm1(error.amplitude_std**2)
         std = problem.estimator.reading_std(noise, size)
-        scatter = 0.0 if problem.model_error is None else np.expm1(problem.model_error.amplitude_std**2)
-        return forward / std, signal / std, (noise**2 + scatter * size**2) / std**2
+        return forward.div_(std), signal.addcmul_((noise**2 + scatter * size**2).sqrt(), signs).div_(std)
+
+    def _fit(self, layout: Array) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+        """D, L⁻¹, G = L⁻¹AD, L⁻¹(b - A centre) and θ̂, where D = diag(1/r), LLᵀ = I + ADAᵀ and so P = D - GᵀG."""
+        signs = self._signs(len(self.scenarios), self.problem.n_readings(len(layout)), PATTERNS)
+        matrix, readings = self._rows(self.problem, self.problem.tensor(layout), slice(None), signs)
+        floor = torch.finfo(matrix.dtype).eps ** 0.7 * float(matrix.square().sum((1, 2)).max())
+        spread = 1 / self.ridge.clamp(min=floor or 1e-8 * float(self.ridge.max() or 1))  # keeps L well defined
+        identity = torch.diag(matrix.new_ones(matrix.shape[1]))
+        factor = torch.linalg.cholesky((matrix * spread) @ matrix.mT + identity)
+        whiten = torch.linalg.solve_triangular(factor, identity, upper=False)
+        seen, surprise = whiten @ (matrix * spread), whiten @ (readings - matrix @ self.centre[:, None])
+        return spread, whiten, seen, surprise, self.centre[:, None] + seen.mT @ surprise
 
     @torch.no_grad()
     def gains(self, layout: Array, places: Array) -> Array:
         """How much one more sensor at each of `places` (c, 2) would lower the risk of `layout` (n, 2)."""
-        problem, n_winds = self.problem, self.problem.winds_per_scenario
-        matrix, readings, _ = self._rows(problem, problem.tensor(layout), slice(None))
-        # P = D - GᵀG for D = diag(1/r), by Woodbury's identity. The floor keeps the factor well defined.
-        floor = torch.finfo(matrix.dtype).eps ** 0.6 * max(1.0, float(matrix.square().sum((1, 2)).max()))
-        spread = 1 / self.ridge.clamp(min=floor)
-        gram = (matrix * spread) @ matrix.mT
-        gram.diagonal(dim1=1, dim2=2).add_(1)
-        factor = torch.linalg.cholesky(gram)
-        seen = torch.linalg.solve_triangular(factor, matrix * spread, upper=False)
-        surprise = readings - matrix @ self.centre[:, None]
-        estimates = self.centre[:, None] + seen.mT @ torch.linalg.solve_triangular(
-            factor, surprise, upper=False
-        )
-        errors = estimates - self.rates
-
-        spots = problem.tensor(places)
+        spread, _, seen, _, estimates = self._fit(layout)
+        spots, n_winds = self.problem.tensor(places), self.problem.winds_per_scenario
+        signs = self._signs(len(self.scenarios), n_winds, PATTERNS)  # the same for every place, to be fair
         total = spots.new_zeros(len(spots))
         for part in chunks(self.alone, spots, len(self.scenarios)):
-            rows, new_readings, noise = self._rows(self.alone, spots, part)
+            rows, readings = self._rows(self.alone, spots, part, signs[part].repeat_interleave(len(spots), 1))
             steer = torch.baddbmm(rows * spread, rows @ seen[part].mT, seen[part], alpha=-1)  # aP
-            misfit, lean = new_readings - rows @ estimates[part], steer @ errors[part]
-            by_place = (
-                each.unflatten(1, (n_winds, -1)).transpose(1, 2)
-                for each in (rows, steer, misfit, lean, noise)
-            )
-            total += _gain(*by_place).sum(0)
-        return host(total) / len(self.scenarios)
+            misfit, lean = readings - rows @ estimates[part], steer @ (estimates[part] - self.rates[part])
+            rows, steer, misfit, lean = map(self._by_sensor, (rows, steer, misfit, lean))
+            inner = _outer(rows, steer)
+            inner.diagonal(dim1=-2, dim2=-1).add_(1)
+            total -= _change(inner, steer, misfit, lean)
+        return host(total.nan_to_num(-torch.inf)) / len(self.scenarios)
+
+    @torch.no_grad()
+    def losses(self, layout: Array) -> Array:
+        """How much taking away each sensor of `layout` (n, 2) would raise its risk."""
+        _, whiten, seen, surprise, estimates = self._fit(layout)
+        steer, misfit = -whiten.mT @ seen, whiten.mT @ surprise
+        lean = steer @ (estimates - self.rates)
+        rows, steer, misfit, lean = map(self._by_sensor, (whiten.mT, steer, misfit, lean))
+        return host(_change(_outer(rows, rows), steer, misfit, lean))[: len(layout)] / len(self.scenarios)
+
+    def _by_sensor(self, rows: Tensor) -> Tensor:
+        """(K, W n, ·) as (K, n, W, ·)."""
+        return rows.unflatten(1, (self.problem.winds_per_scenario, -1)).transpose(1, 2)
 
 
-def _gain(rows: Tensor, steer: Tensor, misfit: Tensor, lean: Tensor, noise: Tensor) -> Tensor:
-    """‖e‖² - ‖e + Δ‖² averaged over patterns and the new readings' noise; inputs are (K, c, W, ·)."""
-    if rows.shape[2] == 1:  # one wind: the W × W matrices below are numbers
-        inverse = 1 / (1 + (rows * steer).sum(-1, keepdim=True))
-        weight, length = inverse * misfit, steer.square().sum(-1, keepdim=True)
-        return (
-            -(weight * (2 * lean + length * weight)).mean((2, 3)) - (length * inverse**2 * noise)[..., 0, 0]
-        )
-    inner, length = rows @ steer.mT, steer @ steer.mT
-    inner.diagonal(dim1=-2, dim2=-1).add_(1)
-    inverse = torch.linalg.inv_ex(inner)[0]
-    weight = inverse @ misfit
-    from_noise = ((length @ inverse) * inverse * noise.mT).sum((2, 3))
-    return (-(weight * (2 * lean + length @ weight)).sum(2).mean(-1) - from_noise).nan_to_num(-torch.inf)
+def _outer(a: Tensor, b: Tensor) -> Tensor:
+    return (a * b).sum(-1, keepdim=True) if a.shape[-2] == 1 else a @ b.mT
+
+
+def _change(inner: Tensor, steer: Tensor, misfit: Tensor, lean: Tensor) -> Tensor:
+    """‖e + Δ‖² - ‖e‖² for Δ = steerᵀ inner⁻¹ misfit and lean = steer e, summed over K and averaged over R."""
+    if inner.shape[-1] == 1:  # with one wind the W × W matrices are numbers, which is much faster
+        weight = misfit / inner
+        stretched = _outer(steer, steer) * weight
+    else:
+        weight = torch.linalg.inv_ex(inner)[0] @ misfit
+        stretched = _outer(steer, steer) @ weight
+    return stretched.add_(lean, alpha=2).mul_(weight).sum((0, 2, 3)) / PATTERNS
 
 
 def extend(risk: LinearRisk, layout: Array, n_sensors: int, places: Array) -> Array:
@@ -135,4 +144,4 @@ def extend(risk: LinearRisk, layout: Array, n_sensors: int, places: Array) -> Ar
 def greedy(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
     """A whole layout, seated from nothing."""
     places = candidates(problem, max(600, min(2 * problem.n_sources, 30 * n_sensors)), rng)
-    return extend(LinearRisk(problem, 32, rng), np.empty((0, 2)), n_sensors, places)
+    return extend(LinearRisk(problem, 64, rng), np.empty((0, 2)), n_sensors, places)

@@ -74,21 +74,26 @@ def support_points(problem: Problem, n_sensors: int, rng: np.random.Generator) -
 def sparse_gp(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
     """The inducing points of a sparse Gaussian process (after Jakkala and Akella, 2023).
 
-    The kernel is Gibbs's non-stationary one, with a log length scale that is interpolated from a 4 × 4 grid and
-    fitted to simulated fields by marginal likelihood. The inducing points then maximise the variational bound
-    on unlabelled places, with the labels set to zero.
+    The kernel is Gibbs's non-stationary one. Its log length scale and log amplitude are interpolated from a
+    4 × 4 grid and fitted to simulated fields by marginal likelihood; the amplitude tells it where the air is
+    clean. The inducing points then maximise the variational bound on unlabelled places, with the labels set
+    to zero.
     """
     places, fields = _fields(problem, max(300, 6 * n_sensors), 32, rng)
     lower, size = problem.region.lower, feasible.extent(problem) or 1
     x, top = torch.from_numpy((places - lower) / size), (problem.region.upper - lower) / size
-    labels = torch.from_numpy((fields - fields.mean()) / (fields.std() or 1)).T
+    labels = torch.from_numpy(fields / (np.sqrt(np.mean(fields**2)) or 1)).T
     knots = torch.from_numpy(np.stack(np.meshgrid(*np.linspace(0, top, 4).T), -1).reshape(-1, 2))
 
+    def local(z: Tensor, logs: Tensor) -> Tensor:
+        """The length scale and the amplitude at each point, (2, k)."""
+        return ((-((z[:, None] - knots) ** 2).sum(-1) / 0.03).softmax(1) @ logs.reshape(2, -1).T).exp().T
+
     def kernel(a: Tensor, b: Tensor, logs: Tensor) -> Tensor:
-        la, lb = ((-((z[:, None] - knots) ** 2).sum(-1) / 0.03).softmax(1).matmul(logs).exp() for z in (a, b))
+        (la, va), (lb, vb) = local(a, logs), local(b, logs)
         total = la[:, None] ** 2 + lb**2
         squared = (a**2).sum(1)[:, None] + (b**2).sum(1) - 2 * a @ b.T
-        return 2 * la[:, None] * lb / total * (-squared / total).exp()
+        return torch.outer(2 * la * va, lb * vb) / total * (-squared / total).exp()
 
     def factor(matrix: Tensor, jitter: Tensor | float) -> Tensor:
         return torch.linalg.cholesky(matrix + jitter * torch.eye(len(matrix), dtype=x.dtype, device=x.device))
@@ -100,7 +105,7 @@ def sparse_gp(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Arr
             + torch.linalg.solve_triangular(root, labels, upper=False).square().mean(1).sum() / 2
         )
 
-    theta = _minimise(misfit, np.full(17, -2.5), [(-5, 0)] * 17, 15)
+    theta = _minimise(misfit, np.repeat([-2.5, 0.0], [17, 16]), [(-5, 0)] * 17 + [(-3, 2)] * 16, 15)
     noise, logs = float(np.exp(theta[0])), torch.from_numpy(theta[1:])
 
     def negative_bound(flat: Tensor) -> Tensor:
@@ -110,7 +115,7 @@ def sparse_gp(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Arr
         )
         return factor(root @ root.T, noise).diagonal().log().sum() - root.square().sum() / (2 * noise)
 
-    begin = (problem.region.sample(n_sensors, rng) - lower) / size
+    begin = (_gas(problem, n_sensors, rng)[2] - lower) / size
     return lower + size * _minimise(
         negative_bound, begin.ravel(), [(0, t) for t in top] * n_sensors, 60
     ).reshape(-1, 2)

@@ -1,0 +1,77 @@
+"""Single cells: names, and numbers in any of their spellings."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = re.compile(r"|[-–—.?*/]+|m|n/?a|n\.a\.|nan|null|none|nil|missing|unknown|tbd|#.+|[+-]?inf(inity)?", re.I)
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"([+-]?(?:\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+))(e[+-]?\d+)?(-?) ?([^\d\s.,:+-].*)?", re.I)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {mark: re.compile(rf"[+-]?\d{{1,3}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+
+
+class AmbiguousNumberError(ValueError):
+    """A number such as 1,234, where nothing shows whether the mark is for decimals or for thousands."""
+
+
+def guard(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. `unguard` is the inverse."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def clean(text: str) -> str:
+    """A name as it is meant: on one line, with single spaces and composed accents."""
+    return " ".join(unguard(unicodedata.normalize("NFC", text).strip(" \ufeff\u200b")).split())
+
+
+def plain(text: str) -> str:
+    """A value with ordinary digits, spaces and minus signs."""
+    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these cells use beyond doubt."""
+    marks = set()
+    for cell in cells:
+        match = _NUMBER.fullmatch(plain(cell))
+        if match and not _EITHER_WAY.fullmatch(match[1]):
+            marks.add(_decimal_mark(match[1]))
+    return marks - {""}
+
+
+def number(text: str, decimal: str | None) -> tuple[float, str]:
+    """The value of a cell and the text that follows it, or NaN and the whole text.
+
+    `decimal` settles only what could be read either way, such as ``1.234``.
+    """
+    text = plain(text).removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    match = _NUMBER.fullmatch(text)
+    if match is None:
+        return math.nan, text
+    digits, exponent, minus, rest = match.groups("")
+    if exponent or not _EITHER_WAY.fullmatch(digits):
+        decimal = _decimal_mark(digits)
+    elif decimal is None:
+        raise AmbiguousNumberError(text)
+    whole, _, fraction = digits.partition(decimal or "#")
+    if any(pattern.fullmatch(whole) for pattern in _GROUPED.values()):
+        whole = whole.replace(",", "").replace(".", "")
+    try:
+        return float(minus + re.sub("[ '’]", "", f"{whole}.{fraction}") + exponent), rest
+    except ValueError:
+        return math.nan, text
+
+
+def _decimal_mark(digits: str) -> str:
+    last = "," if digits.rfind(",") > digits.rfind(".") else "."
+    return last if digits.count(last) == 1 else ""

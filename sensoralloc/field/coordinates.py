@@ -1,0 +1,179 @@
+"""Latitude and longitude, and the local frame in metres in which a site is worked on."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import Proj
+
+from . import cells
+from .columns import Column, Table, find, listing
+from .units import ANGLE, LENGTH
+
+MAX_DISTANCE = 1_000_000.0
+
+_SUFFIX = r"( (dd|dms|deg|degrees?|decimal|dec|wgs|nad|\d+|n|s|e|w|north|south|east|west))*"
+_METRIC = r"( (coord|coordinate|pos|position|local|utm|m|km|ft|feet|met(er|re)s?))*"
+_PREFIX = r"((local|utm|pos|position|coord|point|source|sensor) )?"
+_LATITUDE = (rf"(lat|latitude|latitud|breite|breitengrad){_SUFFIX}", r"(.* )?(lat|latitude)( .*)?")
+_LONGITUDE = (rf"(lon|long|lng|longitude|longitud|lange|langengrad){_SUFFIX}", r"(.* )?(lon|long|lng|longitude)( .*)?")
+_X = (rf"{_PREFIX}x{_METRIC}", rf"{_PREFIX}(x )?(east|easting)( x)?{_METRIC}")
+_Y = (rf"{_PREFIX}y{_METRIC}", rf"{_PREFIX}(y )?(north|northing)( y)?{_METRIC}")
+_PART = r"(\d+(?:[.,]\d+)?)"
+_SEXAGESIMAL = re.compile(
+    rf"([NSEW]?) ?([+-]?){_PART}(?:[°od: ]+{_PART}(?:['′’: ]+{_PART})?)?[°o'′’\"” ]*([NSEW]?)", re.I
+)
+
+POSITION_COLUMNS = "'lat' and 'lon' in degrees, or 'x' and 'y' in metres"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Local metres about an origin in degrees (WGS 84): x is east and y is true north.
+
+    The projection is azimuthal equidistant. Within 300 km of the origin, distances are right to 0.04 %.
+    """
+
+    latitude: float
+    longitude: float
+
+    @classmethod
+    def around(cls, lat: ArrayLike, lon: ArrayLike) -> "Frame":
+        """The frame at the middle of some points, which may lie on both sides of the antimeridian."""
+        middle = np.angle(np.exp(1j * np.radians(lon)).mean(), deg=True)
+        return cls(round(float(np.mean(np.asarray(lat))), 7), round(float(middle), 7))
+
+    def to_xy(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+        """Positions (..., 2) in metres, of latitudes and longitudes (...) in degrees."""
+        return np.stack(self._project(lon, lat, inverse=False), axis=-1)
+
+    def to_latlon(self, xy: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Latitudes (...) and longitudes (...) in degrees, of positions (..., 2) in metres."""
+        points = np.asarray(xy, dtype=float)
+        lon, lat = self._project(points[..., 0], points[..., 1], inverse=True)
+        return lat, lon
+
+    def _project(self, east: ArrayLike, north: ArrayLike, *, inverse: bool) -> list[np.ndarray]:
+        projection = Proj(proj="aeqd", lat_0=self.latitude, lon_0=self.longitude, ellps="WGS84")
+        a, b = np.broadcast_arrays(np.asarray(east, dtype=float), np.asarray(north, dtype=float))
+        return [np.reshape(v, a.shape) for v in projection(a.ravel().tolist(), b.ravel().tolist(), inverse=inverse)]
+
+
+def locate(lat: np.ndarray, lon: np.ndarray, frame: Frame | None, file: str) -> tuple[np.ndarray, Frame]:
+    """Positions (n, 2) in `frame`, or in a new frame about them, once the usual mistakes are ruled out."""
+    swap = "Latitude and longitude look swapped: exchange them (GeoJSON has longitude first)."
+    if (np.abs(lat) > 90).any() or (lon < -180).any() or (lon > 360).any():
+        row = np.argmax((np.abs(lat) > 90) | (lon < -180) | (lon > 360))
+        swapped = abs(lon[row]) <= 90 and abs(lat[row]) <= 180
+        fix = swap if swapped else "Positions in metres belong in a table with columns 'x' and 'y'."
+        raise ValueError(f"{file}: latitude {lat[row]:g}, longitude {lon[row]:g} is not on Earth. {fix}")
+    if frame is None and (lat < -60).all() and ((lon > 0) & (lon < 72)).all():
+        raise ValueError(f"{file}: latitude {lat[0]:g}, longitude {lon[0]:g} is in Antarctica. {swap}")
+    used = frame or Frame.around(lat, lon)
+    xy = used.to_xy(lat, lon)
+    distance = np.linalg.norm(xy, axis=1)
+    if not (distance <= MAX_DISTANCE).all():
+        row = np.argmax(distance)
+        swapped = np.linalg.norm(used.to_xy(lon[row], lat[row])) < distance[row] / 2
+        raise ValueError(
+            f"{file}: latitude {lat[row]:g}, longitude {lon[row]:g} is {distance[row] / 1e3:,.0f} km from the middle "
+            f"of the site; the limit is {MAX_DISTANCE / 1e3:,.0f} km. "
+            + (swap if swapped else "Look for a lost minus sign, or for swapped latitude and longitude.")
+        )
+    return xy, used
+
+
+def looks_like_degrees(xy: np.ndarray) -> bool:
+    """Whether supposed metres are a speck, away from the origin, within the range of longitude and latitude."""
+    size = np.abs(xy).max()
+    speck = 0 < np.ptp(xy, axis=0).max() < 0.5 or (len(xy) == 1 and (xy.round(3) != xy).all())
+    return bool(speck and 2 < size <= 180)
+
+
+def mixed_kinds(file: str, *, in_degrees: bool) -> ValueError:
+    """The error for a file whose kind of coordinates is not that of the sources."""
+    kinds = ["metres (x, y)", "latitude and longitude"]
+    return ValueError(
+        f"{file} is in {kinds[in_degrees]}, but the sources are in {kinds[not in_degrees]}. "
+        "Give all the files of a site in the same kind of coordinates."
+    )
+
+
+def has_positions(columns: Sequence[Column]) -> bool:
+    """Whether a header has a pair of coordinates."""
+    return any(
+        (a := find(columns, *first)) and (b := find(columns, *second)) and a != b
+        for first, second in ((_LATITUDE, _LONGITUDE), (_X, _Y))
+    )
+
+
+def read_degrees(table: Table) -> tuple[np.ndarray, np.ndarray] | None:
+    """The latitudes and longitudes of a table, if it has them."""
+    pair = _pair(table, _LATITUDE, _LONGITUDE)
+    if pair is None:
+        pair = _pair(table, _Y, _X)
+        if pair is None or not pair[0].unit(ANGLE):
+            return None
+    return _degrees(table, pair[0], "NS"), _degrees(table, pair[1], "EW")
+
+
+def read_metres(table: Table) -> np.ndarray | None:
+    """The x and y of a table as (n, 2) metres, if it has them."""
+    pair = _pair(table, _X, _Y)
+    if pair is None or pair[0].unit(ANGLE):
+        return None
+    units = [table.unit(column, LENGTH) for column in pair]
+    xy = np.column_stack([table.numbers(pair[i], LENGTH, units[i] or units[1 - i]) for i in (0, 1)])
+    for column, values in zip(pair, xy.T, strict=True):
+        table.refuse(column, np.isnan(values), "is not a position. Fill it in, or remove the row.")
+    if not any(units) and looks_like_degrees(xy):
+        raise ValueError(
+            f"{table.file}: {listing(pair)} look like degrees, not metres. "
+            "Name the columns 'lon' and 'lat', or, if they are metres, 'x (m)' and 'y (m)'."
+        )
+    return xy
+
+
+def read_positions(table: Table, frame: Frame | None) -> np.ndarray:
+    """Positions (n, 2) in the coordinates of sources whose frame is `frame`: None if they are in metres."""
+    if frame is not None and (degrees := read_degrees(table)) is not None:
+        return locate(*degrees, frame, table.file)[0]
+    xy = read_metres(table)
+    if xy is None and read_degrees(table) is None:
+        raise ValueError(f"{table.file} has no positions. Fill in {POSITION_COLUMNS}.")
+    if xy is None or frame is not None:
+        raise mixed_kinds(table.file, in_degrees=frame is None)
+    return xy
+
+
+def _pair(table: Table, first: Sequence[str], second: Sequence[str]) -> tuple[Column, Column] | None:
+    a, b = (table.filled(find(table.columns, *patterns)) for patterns in (first, second))
+    if not a or not b:
+        return None
+    if len(a) > 1 or len(b) > 1:
+        raise ValueError(f"{table.file} has several sets of coordinates: {listing(a + b)}. Keep one pair.")
+    return a[0], b[0]
+
+
+def _degrees(table: Table, column: Column, hemispheres: str) -> np.ndarray:
+    """Decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
+    values = np.full(len(table), np.nan)
+    wrong_axis = np.zeros(len(table), dtype=bool)
+    negative = column.says("s|south" if hemispheres == "NS" else "w|west")
+    for row, cell in enumerate(table.raw(column)):
+        match = _SEXAGESIMAL.fullmatch(cells.plain(cell))
+        if match is None:
+            value, rest = cells.number(cell, "," if "," in cell else ".")
+            values[row] = value if not rest or ANGLE.exactly(rest) else np.nan
+            continue
+        letter = (match[1] or match[6]).upper()
+        degrees, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0")[2:5])
+        wrong_axis[row] = letter not in hemispheres
+        sign = -1 if match[2] == "-" or letter == hemispheres[1] or (negative and not letter) else 1
+        if max(minutes, seconds) <= 60:
+            values[row] = sign * (degrees + minutes / 60 + seconds / 3600)
+    table.refuse(column, wrong_axis, "is on the other axis. Latitude and longitude look swapped: exchange them.")
+    table.refuse(column, ~np.isfinite(values), "is not a position in degrees. Correct it, or remove the row.")
+    return values

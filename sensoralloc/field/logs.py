@@ -1,0 +1,165 @@
+"""Sensor logs, and the time windows over which leaks are to be estimated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .columns import Column, Table, find, listing
+from .readings import match_columns, read_ppm
+from .stamps import parse_stamps
+from .tables import parse_table, read_document
+from .text import FilePath
+from .times import as_times, is_clock, refuse_order, refuse_times, with_clock
+from .wind.tabular import read_record
+from .wind.vectors import WIND_COLUMNS, WindChoices
+from .zones import zone_argument
+
+_START = r"(.* )?(start|begin|from|start(date|time)+)( .*)?"
+_END = r"(.* )?(end|stop|finish|to|until|end(date|time)+)( .*)?"
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """T rows of wind and methane, in time order, each time once. A gap is NaN.
+
+    Attributes:
+        times: UTC; or naive, as written, if the zone is not known.
+        speed: (T,) m/s. Light winds are kept, and a calm is 0.
+        from_deg: (T,) where the wind comes from, in degrees clockwise from north; NaN in a calm.
+        ppm: (T, n) methane, background included, in the order of the sensors' names.
+        temperature: (T,) K, if the log has it.
+        pressure: (T,) Pa, if the log has it.
+        stability: (T,) Pasquill class, 0 to 5 for A to F, if the log has it.
+        height: of the anemometer in m, if the header of the speed states it.
+        notes: what was assumed or left out in reading.
+    """
+
+    times: pd.DatetimeIndex
+    speed: np.ndarray
+    from_deg: np.ndarray
+    ppm: np.ndarray
+    temperature: np.ndarray | None = None
+    pressure: np.ndarray | None = None
+    stability: np.ndarray | None = None
+    height: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def read_log(
+    path: FilePath,
+    sensor_names: Sequence[str],
+    *,
+    speed_column: str | None = None,
+    direction_column: str | None = None,
+    speed_unit: str | None = None,
+    direction_convention: str | None = None,
+    concentration_unit: str | None = None,
+    day_first: bool | None = None,
+    timezone: str | float | None = None,
+) -> Log:
+    """Read a table with a time, a wind, and one column of methane for each sensor.
+
+    A column belongs to the sensor whose whole name it holds, so ``ch4_ppm_NE`` is NE and neither N nor E.
+    `concentration_unit` is ``"ppm"`` or ``"ppb"``, for columns that do not say. The other arguments are those
+    of `read_wind`.
+    """
+    names = [str(name) for name in sensor_names]
+    if isinstance(sensor_names, str) or not names or len(set(names)) < len(names):
+        raise ValueError(f"sensor_names must be a list of different names, not {sensor_names!r}.")
+    choices = WindChoices(speed_column, direction_column, speed_unit, direction_convention)
+    zone = zone_argument(timezone)
+    table = parse_table(read_document(path), choices.is_header, f"a time, methane for each sensor, and {WIND_COLUMNS}")
+    matched = match_columns(table, names)
+    if not matched:
+        raise ValueError(
+            f"{table.file} has no column for any of the sensors {listing(names)}. Its columns are "
+            f"{listing(table.columns)}. Name one for each sensor, such as 'ch4_ppm_{names[0]}'."
+        )
+    rest = [column for column in table.columns if column not in matched.values()]
+    record = read_record(replace(table, columns=rest), choices, day_first=day_first, zone=zone)
+    if record.times is None or record.times.isna().all():
+        raise ValueError(f"{table.file} has no dates and times. Add a column 'time', written like 2024-05-09 14:30.")
+
+    ppm = np.full((len(table), len(names)), np.nan)
+    for position, name in enumerate(names):
+        if name in matched:
+            ppm[:, position] = read_ppm(table, matched[name], name, concentration_unit)
+    if np.isnan(ppm).all():
+        raise ValueError(f"{table.file} has no readings: {listing(list(matched.values()))} are empty. Export it again.")
+    if absent := [name for name in names if name not in matched]:
+        table.notes.append(f"The log has no column for the sensors {listing(absent)}.")
+    if spare := [column for column in rest if column.says("ch 4|methane")]:
+        table.notes.append(f"The columns {listing(spare)} match no sensor, and were not used.")
+
+    times, values = record.times, np.column_stack([*record.wind(), ppm])
+    rows = np.flatnonzero(times.notna())
+    rows = rows[np.argsort(times[rows].asi8, kind="stable")]
+    repeated = times[rows].duplicated()
+    merged = _merge(table, times[rows], values[rows]) if repeated.any() else values[rows]
+    rows = rows[~repeated]
+    air = record.conditions(rows)
+    return Log(
+        times[rows],
+        merged[:, 0],
+        merged[:, 1],
+        merged[:, 2:],
+        air["temperature"],
+        air["pressure"],
+        air["stability"],
+        record.height,
+        tuple(table.notes),
+    )
+
+
+def _merge(table: Table, times: pd.DatetimeIndex, values: np.ndarray) -> np.ndarray:
+    """One row for each time, with the first value that each column has at that time."""
+    groups = pd.DataFrame(values).groupby(times)
+    first = groups.first()
+    clashes = first.index[((groups.max() - groups.min()) > 0).any(axis=1)]
+    # Clocks go back in the small hours of a weekend, in autumn of either hemisphere.
+    change = (clashes.hour < 4) & (clashes.dayofweek == 6) & clashes.month.isin([3, 4, 10, 11])
+    if times.tz is None and len(clashes) and change.all():
+        raise ValueError(
+            f"{table.file}: {clashes[0]} occurs twice with different values, as when clocks go back. "
+            "Pass timezone, such as 'America/Denver'."
+        )
+    table.notes.append(f"{len(times) - len(first)} rows repeat a time. The first value at each time was kept.")
+    return first.to_numpy(copy=True)
+
+
+def read_windows(
+    path: FilePath, *, day_first: bool | None = None, timezone: str | float | None = None
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """Read the columns ``start`` and ``end`` of a table, in the order of the file. Other columns are ignored.
+
+    The times are UTC, or naive if neither the file nor `timezone` tells the zone.
+    """
+    zone = zone_argument(timezone)
+    table = parse_table(
+        read_document(path), lambda row: len(find(row, _START)) > 0 and find(row, _END) not in ([], find(row, _START)), "'start' and 'end'"
+    )
+    (start_texts, start_columns), (end_texts, end_columns) = _edge(table, _START), _edge(table, _END)
+    # Parsed together, since one date such as 25/01/2024 settles the order of day and month for all.
+    readings, offsets = parse_stamps(np.concatenate([start_texts, end_texts]), day_first)
+    edges = []
+    for half, columns in ((slice(len(table)), start_columns), (slice(len(table), None), end_columns)):
+        refuse_times(table, columns[0], np.isnan(readings[0][half]), day_first)
+        refuse_order(table, columns[0], readings[0][half] != readings[-1][half])
+        edges.append(as_times(table, columns, readings[0][half], offsets[half], zone))
+    start, end = edges
+    if (start.tz is None) != (end.tz is None):
+        raise ValueError(f"{table.file} gives a time zone for only one of start and end. Pass timezone.")
+    table.refuse(end_columns[0], end <= start, "is not after the start of its window. Correct it, or remove the row.")
+    return start, end
+
+
+def _edge(table: Table, pattern: str) -> tuple[np.ndarray, list[Column]]:
+    """The texts of the starts or of the ends, whose dates may be in a column of their own."""
+    found = sorted(find(table.columns, pattern), key=lambda column: len(column.name))
+    clocks = [column for column in found if is_clock(table, column)]
+    dates = [column for column in found if column not in clocks] or find(table.columns, "date|day")
+    if clocks and dates:
+        return with_clock(table.raw(dates[0]), table.raw(clocks[0])), [dates[0], clocks[0]]
+    return table.raw(found[0]), found[:1]

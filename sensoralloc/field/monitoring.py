@@ -1,0 +1,95 @@
+"""From what the readers return to what the estimator takes, with a note of everything that was assumed."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import constants
+
+from sensoralloc.field.atmosphere import PRESSURE, TEMPERATURE, ppm_factor, stability_class, wind_at_height
+from sensoralloc.field.background import Array
+from sensoralloc.field.coordinates import Frame
+from sensoralloc.field.estimating import Network, Readings
+from sensoralloc.field.logs import Log
+from sensoralloc.field.sites import Points
+
+HEIGHT = 2.0  # m, of a source or a sensor whose file gives none
+
+
+def as_network(sources: Points, sensors: Points) -> tuple[Network, list[str]]:
+    """The network of these sources and sensors, and notes."""
+    notes = [
+        f"{missing} of {len(points)} {kind} have no height, and were put at {HEIGHT:g} m."
+        for kind, points in (("sources", sources), ("sensors", sensors))
+        if (missing := np.isnan(points.heights).sum())
+    ]
+    low, high = (np.nan_to_num(points.heights, nan=HEIGHT) for points in (sources, sensors))
+    return Network(sources.xy, low, sensors.xy, high), notes
+
+
+def as_seconds(times: pd.DatetimeIndex, origin: pd.Timestamp) -> Array:
+    """Seconds from `origin` to each of `times`."""
+    return (times - origin).total_seconds().to_numpy(float)
+
+
+def as_times(seconds: Array, origin: pd.Timestamp) -> pd.DatetimeIndex:
+    """The times that are `seconds` after `origin`, to the millisecond."""
+    return origin + pd.to_timedelta(np.rint(1000 * seconds).astype("int64"), unit="ms")
+
+
+def as_readings(
+    log: Log,
+    frame: Frame | None,
+    *,
+    mast_height: float | None = None,
+    stability: str | None = None,
+    temperature: float | None = None,
+    pressure: float | None = None,
+) -> tuple[Readings, list[str]]:
+    """The log in numbers, and notes. What is given here (m, "A" to "F", °C, hPa) overrides the log's own."""
+    if stability is not None and str(stability).upper() not in list("ABCDEF"):
+        raise ValueError(f"stability must be one of the classes 'A' to 'F', or None, not {stability!r}.")
+    notes = []
+    mast_height = log.height if mast_height is None else mast_height
+    if mast_height is None:
+        notes.append("The wind was taken to be measured at the plume's height. If it was not, pass mast_height.")
+
+    celsius: Array | float = TEMPERATURE
+    if temperature is not None:
+        celsius = temperature
+    elif log.temperature is not None:
+        celsius = _filled(log.temperature) - constants.zero_Celsius
+    hectopascal: Array | float = PRESSURE
+    if pressure is not None:
+        hectopascal = pressure
+    elif log.pressure is not None:
+        hectopascal = _filled(log.pressure) / 100
+    elif frame is not None:
+        from pvlib import atmosphere, location
+
+        hectopascal = atmosphere.alt2pres(location.lookup_altitude(frame.latitude, frame.longitude)) / 100
+        notes.append("The air's pressure is that of the site's altitude on a coarse map. To set it, pass pressure.")
+    if not np.isfinite(ppm_factor(celsius, hectopascal)).all():
+        raise ValueError("temperature (°C) and pressure (hPa) must be numbers, or None.")
+    notes.append(f"The air was taken to be at {np.mean(celsius):.0f} °C and {np.mean(hectopascal):.0f} hPa.")
+
+    classes: Array | None = None
+    if stability is not None:
+        classes = np.full(len(log.times), float("ABCDEF".index(stability.upper())))
+    elif log.stability is not None:
+        classes = _filled(log.stability)
+    elif frame is not None and log.times.tz is not None:
+        speed = log.speed if mast_height is None else wind_at_height(log.speed, mast_height=mast_height, height=10)
+        classes = stability_class(speed, times=log.times, latitude=frame.latitude, longitude=frame.longitude) * 1.0
+        notes.append("The expected stability class comes from the wind speed and the sun in a clear sky.")
+    else:
+        notes.append(
+            "The stability class is unknown, which widens the intervals. Pass stability, "
+            "or give latitudes and longitudes and a time zone so that the sun can be placed."
+        )
+    seconds = as_seconds(log.times, log.times[0])
+    return Readings(seconds, log.speed, log.from_deg, log.ppm, classes, celsius, hectopascal, mast_height), notes
+
+
+def _filled(values: Array) -> Array:
+    return pd.Series(values).interpolate(limit_direction="both").to_numpy(float)

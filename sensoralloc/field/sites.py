@@ -1,0 +1,176 @@
+"""Sources and sensors: named points with heights, from a table or from GeoJSON."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .columns import Column, Table, find, listing
+from .coordinates import POSITION_COLUMNS, Frame, has_positions, locate, read_degrees, read_metres, read_positions
+from .geojson import is_geojson, read_features, to_site
+from .tables import Document, parse_table, read_document
+from .text import FilePath
+from .units import FRACTION, LENGTH, RATE, Quantity
+
+MAX_SOURCES = 20_000
+MAX_SENSORS = 10_000
+MAX_HEIGHT = 500.0
+
+_THING = "(source|sensor|equipment|site|facility|well|asset|point|unit|device|station)"
+_NAME = (
+    "name|nom|nombre",
+    "(source|sensor) ?(name|id)?",
+    f"{_THING} ?name",
+    "label|tag",
+    f"({_THING} ?)?(id|tag|label)",
+    ".* name|.* id",
+    f"{_THING}|description|title",
+)
+_HEIGHT = (r"(.* )?(height|heightm|heightft|hgt|ht|agl|hohe|hauteur|altura)( .*)?", r"[zh]( m| ft)?")
+_RATE = (r"(.* )?(rates?|(mean|leak|emission)rate)( .*)?", r"(.* )?(emissions?|flux|flow)( .*)?|q( .*)?")
+_PROBABILITY = (r"(.* )?(prob|(leak)?probability|likelihood|chance)( .*)?|p ?leak",)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Sources or sensors, in the order of their file. A value that the file does not give is NaN.
+
+    Attributes:
+        names: p different names.
+        xy: (p, 2) metres east and north.
+        heights: (p,) metres above the ground.
+        rates: (p,) kg/h while leaking.
+        leak_probabilities: (p,) from 0 to 1.
+        frame: converts `xy` to and from latitude and longitude; None if the file was in metres.
+        notes: what was assumed or left out in reading.
+    """
+
+    names: tuple[str, ...]
+    xy: np.ndarray
+    heights: np.ndarray
+    rates: np.ndarray
+    leak_probabilities: np.ndarray
+    frame: Frame | None = None
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def read_sources(path: FilePath, *, frame: Frame | None = None, height_unit: str | None = None) -> Points:
+    """Read candidate sources from CSV, xlsx or GeoJSON.
+
+    Args:
+        path: a table with ``lat`` and ``lon``, or ``x`` and ``y``; or GeoJSON points. ``name``, ``height``,
+            ``rate`` and ``leak_probability`` are optional.
+        frame: the frame for latitudes and longitudes. By default, one about the middle of the sources.
+        height_unit: ``"m"`` or ``"ft"``, for heights whose header has no unit. By default metres.
+    """
+    return _read(path, "source", MAX_SOURCES, frame or "own", height_unit)
+
+
+def read_sensors(
+    path: FilePath, *, frame: Frame | Literal["own"] | None = "own", height_unit: str | None = None
+) -> Points:
+    """Read sensors or mounting points, from the same kinds of file as `read_sources`.
+
+    Pass ``frame=sources.frame`` to have them in the coordinates of the sources. That is None for sources in
+    metres, and the sensors must then be in metres too. Left out, the file is read on its own.
+    """
+    return _read(path, "sensor", MAX_SENSORS, frame, height_unit)
+
+
+def _read(path: FilePath, kind: str, limit: int, frame: Frame | Literal["own"] | None, height_unit: str | None) -> Points:
+    document = read_document(path)
+    coordinates = None
+    if is_geojson(document):
+        table, coordinates = _point_features(document)
+    else:
+        table = parse_table(document, has_positions, POSITION_COLUMNS)
+    if len(table) > limit:
+        raise ValueError(f"{table.file} has {len(table):,} {kind}s; the limit is {limit:,}. Split the site into parts.")
+
+    if frame != "own":
+        xy = read_positions(table, frame) if coordinates is None else to_site(coordinates, frame, table.file)
+    elif coordinates is not None:
+        xy, frame = locate(coordinates[:, 1], coordinates[:, 0], None, table.file)
+    # With both kinds, sources go by degrees, which other files can share; sensors keep the x and y of their plan.
+    elif (degrees := read_degrees(table)) is None or (kind == "sensor" and read_metres(table) is not None):
+        xy, frame = read_positions(table, None), None
+    else:
+        xy, frame = locate(*degrees, None, table.file)
+
+    heights = _optional(table, _HEIGHT, LENGTH, MAX_HEIGHT, f"a height above the ground, from 0 to {MAX_HEIGHT:g} m", height_unit)
+    if np.isnan(heights).all() and (ignored := find(table.columns, "(.* )?(elevation|elev|altitude|alt)( .*)?")):
+        table.notes.append(f"{listing(ignored)} was not used. Name it 'height' if it is measured from the ground.")
+    rates, probabilities = np.full((2, len(table)), np.nan)
+    if kind == "source":
+        rates = _optional(table, _RATE, RATE, np.inf, "a rate of zero or more")
+        probabilities = _optional(table, _PROBABILITY, FRACTION, 1, "a probability from 0 to 1 (for percent, put % in the header)")
+    return Points(_names(table, kind), xy, heights, rates, probabilities, frame, tuple(table.notes))
+
+
+def _point_features(document: Document) -> tuple[Table, np.ndarray]:
+    features = read_features(document)
+    points = [(part, properties) for part, properties in features if part.geom_type == "Point"]
+    if not points:
+        raise ValueError(f"{document.file} has no points. Give each source or sensor as a Point feature.")
+    notes = list(document.notes)
+    if len(points) < len(features):
+        notes.append(f"{len(features) - len(points)} shapes that are not points were left out.")
+    labels = list(dict.fromkeys(key for _, properties in points for key in properties))
+    rows = [["" if found.get(key) is None else str(found[key]) for key in labels] for _, found in points]
+    body = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    columns = [Column(index, label) for index, label in enumerate(labels)]
+    table = Table(document.file, columns, body, notes=notes, row_word="point")
+    return table, shapely.get_coordinates([part for part, _ in points])
+
+
+def _optional(
+    table: Table, patterns: tuple[str, ...], quantity: Quantity, most: float, meaning: str, given: str | None = None
+) -> np.ndarray:
+    """The values of a column that need not be there."""
+    others = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl" + ("|prob|probability" if quantity is RATE else "")
+    found = table.filled(find(table.columns, *patterns, without=others))
+    if not found:
+        return np.full(len(table), np.nan)
+    if len(found) > 1:
+        raise ValueError(f"{table.file}: each of {listing(found)} could be {meaning}. Keep one, and rename the rest.")
+    column = found[0]
+    unit = table.unit(column, quantity, given, "height_unit")
+    foreign = r"\b(m?s?cf[mdh]?|tpy|tons?|s?lpm|m 3|per|mg|lbs?|kg|g|t)\b" if quantity is RATE else r"\b(in|inch(es)?|mm|yd)$"
+    stated = quantity is not FRACTION and (re.search(foreign, column.description) or "/" in column.bracketed + column.below)
+    if unit is None and stated:
+        raise ValueError(f"{table.file}: the unit of {column.label!r} is not known. Use one of {quantity.choices}.")
+    values = table.numbers(column, quantity, unit)
+    # A column such as height_unit gives the unit row by row.
+    for beside in [c for c in find(table.columns, *patterns) if c.says("units?") and unit is None][:1]:
+        units = [quantity.exactly(text) for text in table.text(beside)]
+        unknown = np.array([each is None for each in units]) & ~np.isnan(values)
+        table.refuse(beside, unknown, f"is not a known unit. Use one of {quantity.choices}.")
+        values = values * [each.factor if each else 1 for each in units]
+    table.refuse(column, (values < 0) | (values > most), f"is not {meaning}. Correct the cell, or empty it.")
+    return values
+
+
+def _names(table: Table, kind: str) -> tuple[str, ...]:
+    named = [column for column in table.columns if any(cell.strip() for cell in table.raw(column))]
+    found = find(named, *_NAME)
+    written = table.text(found[0]) if found else [""] * len(table)
+    wanted = [name or f"{kind} {row}" for row, name in enumerate(written, start=1)]
+    taken, names = set(wanted), []
+    copies: dict[str, int] = {}
+    for name in wanted:
+        unique = name
+        while name in copies and unique in taken:
+            copies[name] += 1
+            unique = f"{name} ({copies[name]})"
+        copies.setdefault(name, 1)
+        taken.add(unique)
+        names.append(unique)
+    if repeated := [name for name, count in copies.items() if count > 1]:
+        table.notes.append(f"Names that occur more than once were numbered: {listing(repeated, 5)}.")
+    return tuple(names)

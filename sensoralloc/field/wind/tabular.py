@@ -1,0 +1,105 @@
+"""Weather in a table with column names: TMY3, ASOS, Open-Meteo, ERA5, TOA5 and plain ones."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from .. import cells
+from ..columns import Column, Table, find
+from ..times import read_times
+from ..units import words
+from ..zones import fixed
+from .air import read_air
+from .archives import isd_temperature, isd_wind
+from .record import STANDARD_MAST, Record, one_station, typical, within
+from .vectors import WindChoices, read_vectors
+
+_POSITION = ("lat|latitude", "lon|long|longitude")
+
+
+def is_isd_table(columns: Sequence[Column]) -> bool:
+    """Whether a header is that of ISD in its CSV form, which keeps the wind in one coded column."""
+    return {"wnd", "date"} <= {column.name for column in columns}
+
+
+def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, zone: tzinfo | None) -> Record:
+    """Every row of a table, with what its title rows say about the place and its clock."""
+    if day_first not in (None, True, False):
+        raise ValueError(f"day_first must be True, False or None, not {day_first!r}.")
+    names = {column.name for column in table.columns}
+    air = read_air(table)
+    if is_isd_table(table.columns):
+        coded = {c.name: [cell.replace(",", "") for cell in table.raw(c)] for c in find(table.columns, "wnd|tmp")}
+        (speed, direction), height, zone = isd_wind(coded["wnd"]), None, UTC
+        if "tmp" in coded:
+            air["temperature"] = isd_temperature(coded["tmp"])
+    else:
+        speed, direction, height = read_vectors(table, choices)
+
+    facts = _title_facts(table)
+    is_tmy3 = {"etr", "wspd", "wdir"} <= names
+    if abs(facts.get("utc offset seconds", np.nan)) < 86_400:
+        zone = fixed(facts["utc offset seconds"] / 3600)
+    elif abs(facts.get("time zone", np.nan)) < 24:
+        zone = fixed(facts["time zone"])
+    assumed = zone is None and ({"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names)
+    if assumed:
+        table.notes.append("Times that state no zone were read as UTC, as this service gives them. If not, pass timezone.")
+    spelt = [match[0] for column in table.columns if (match := re.search("dd.mm.yy|mm.dd.yy", f"{column.label} {column.below}".lower()))]
+    if day_first is None and spelt and not any(re.search("yy.mm.dd", c.label.lower()) for c in table.columns):
+        day_first = spelt[0].startswith("dd")
+    times = read_times(table, day_first=day_first, zone=UTC if assumed else zone, typical_year=is_tmy3)
+
+    if height is None and (is_tmy3 or names & {"drct", "wnd"}):
+        height = STANDARD_MAST
+    latitude = facts.get("latitude", _coordinate(table, _POSITION[0], 90))
+    longitude = facts.get("longitude", _coordinate(table, _POSITION[1], 360))
+    if longitude is not None and longitude > 180:
+        longitude -= 360
+    return Record(speed, direction, times, air, height, latitude, longitude, table.notes)
+
+
+def select_station(table: Table, station: str | None) -> Table:
+    """The rows of one station. Grid points without names are called by their latitude and longitude."""
+    named = find(table.columns, "station( id)?|stid|location id", "station name|site( id| name)?|location")
+    position = [found[0] for pattern in _POSITION if (found := find(table.columns, pattern))]
+    names = np.full(len(table), "", dtype=object)
+    if named:
+        names = table.text(named[0])
+    elif len(position) == 2:
+        names = table.text(position[0]) + "," + table.text(position[1])
+        if len(np.unique([table.numbers(c, measured=True).round(2) for c in position], axis=1).T) == 1 and station is None:
+            return table  # one mast, whose GPS position wanders
+    if station is not None:
+        table.preamble[:] = _own_title(table.preamble, str(station))
+    return replace(table, body=table.body[one_station(names, station, table.file)])
+
+
+def _own_title(rows: list[list[str]], station: str) -> list[list[str]]:
+    """Open-Meteo lists every location above the table: keep the chosen one."""
+    if rows and rows[0][:1] == ["location_id"]:
+        return [rows[0], *(row for row in rows[1:] if row[:1] == [station])]
+    return rows
+
+
+def _title_facts(table: Table) -> dict[str, float]:
+    """Numbers above the header: a row of names over a row of values, or the station line of TMY3."""
+    rows = [row for row in table.preamble if any(row)]
+    pairs: list[tuple[str, str]] = []
+    for above, row in zip([[], *rows], rows, strict=False):
+        if {"latitude", "longitude"} <= set(map(words, above)):
+            pairs = list(zip(map(words, above), row, strict=False))
+        elif len(row) >= 7 and re.fullmatch(r"\d{6}", row[0].strip()):
+            pairs = list(zip(("time zone", "latitude", "longitude"), row[3:6], strict=True))
+    facts = {name: cells.number(text.replace(",", "."), ".")[0] for name, text in pairs}
+    return {name: value for name, value in facts.items() if not np.isnan(value)}
+
+
+def _coordinate(table: Table, pattern: str, limit: float) -> float | None:
+    for column in find(table.columns, pattern):
+        values = [cells.number(cell.replace(",", "."), ".") for cell in table.raw(column)[:100]]
+        return typical(within(np.array([np.nan if rest else value for value, rest in values]), -limit, limit))
+    return None

@@ -1,0 +1,87 @@
+"""Time zones: how files and callers name them, and wall-clock times as UTC."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+# Hours ahead of UTC. CST is the North American one.
+_ABBREVIATIONS = {
+    "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "aest": 10, "aedt": 11, "akst": -9, "akdt": -8, "hst": -10,
+    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
+_OFFSET = r"([+-])(\d{1,2})(?::?(\d\d))?"
+
+
+def fixed(hours: float) -> tzinfo:
+    """The zone that is always `hours` ahead of UTC."""
+    return timezone(timedelta(hours=hours))
+
+
+def offset_hours(text: str) -> float | None:
+    """The offset that the whole of `text` states, as in ``Z``, ``MST``, ``-06:00`` or ``UTC+2``."""
+    text = text.strip(" ()").lower()
+    match = re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}(?: ?\(?[a-z]{{3,4}}|\[.*\])?", text)
+    if match and int(match[2]) <= 14:
+        return (int(match[2]) + int(match[3] or 0) / 60) * (-1 if match[1] == "-" else 1)
+    return _ABBREVIATIONS.get(text)
+
+
+def zone_argument(value: str | float | None) -> tzinfo | None:
+    """The zone that a caller gave: a name such as ``America/Denver``, or an offset from UTC."""
+    if value is None or value == "":
+        return None
+    hours = offset_hours(value) if isinstance(value, str) else value
+    try:
+        return ZoneInfo(str(value).strip()) if hours is None else fixed(hours)
+    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise ValueError(
+            f"timezone={value!r} is not a known zone. Use a name such as 'America/Denver', "
+            "or a fixed offset such as 'UTC' or 'UTC-07:00'."
+        ) from None
+
+
+def zone_in(header: str) -> tzinfo | None:
+    """The zone that a header names, as in ``time_utc`` or ``Date Time, GMT-06:00``."""
+    if match := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header):
+        try:
+            return ZoneInfo(match[0])
+        except (ZoneInfoNotFoundError, OSError):
+            pass  # Date/Time, for one
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    for word in re.findall(r"(?:utc|gmt) ?[+-]\d[\d:]*|[a-z]{3,}", spaced):
+        if (hours := offset_hours(word)) is not None:
+            return fixed(hours)
+    return None
+
+
+def standard_time(zone: tzinfo, year: int) -> tzinfo:
+    """`zone` without its daylight saving."""
+    return timezone(min(zone.utcoffset(datetime(year, month, 15)) or timedelta() for month in (1, 7)))
+
+
+def to_utc(clock: pd.DatetimeIndex, zone: tzinfo, file: str, notes: list[str]) -> pd.DatetimeIndex:
+    """Wall-clock times, in the order of the file, as UTC. That order tells the two passes of a repeated hour apart."""
+    known = clock.dropna()
+    if len(known) > 1 and (np.diff(known.to_numpy()) < np.timedelta64(0, "s")).mean() > 0.5:
+        return to_utc(clock[::-1], zone, file, notes)[::-1]
+    first_pass = np.ones(len(clock), dtype=bool)
+    early = clock.tz_localize(zone, ambiguous=first_pass, nonexistent="NaT")
+    skipped = early.isna() & clock.notna()
+    if skipped.any():
+        raise ValueError(
+            f"{file}: {clock[skipped][0]} does not exist in {zone}, where clocks went forward then. If the logger "
+            f"keeps standard time all year, pass timezone='{standard_time(zone, known[0].year)}'."
+        )
+    twice = np.flatnonzero((early != clock.tz_localize(zone, ambiguous=~first_pass)) & clock.notna())
+    days = clock[twice].normalize()
+    for day in days.unique():
+        rows = twice[days == day]
+        steps = np.diff(clock[rows].to_numpy()) / np.timedelta64(1, "s")
+        if len(steps) and steps.min() <= 0:
+            first_pass[rows[np.argmin(steps) + 1 :]] = False
+        else:
+            notes.append(f"{clock[rows[0]]} came twice in {zone}, and was taken as the first of the two.")
+    return clock.tz_localize(zone, ambiguous=first_pass).tz_convert("UTC")

@@ -1,0 +1,71 @@
+"""What every notebook has in common, and the frame of a chapter."""
+
+import itertools
+import re
+
+import matplotlib
+import nbformat
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
+from traitlets.config import Config
+
+
+def tags(cell):
+    return cell.metadata.get("tags", [])
+
+
+def test_every_page_is_in_the_table_of_contents(root, listed_pages):
+    files = [*root.glob("book/*.ipynb"), *root.glob("book/reference/*.md")]
+    assert {path.relative_to(root).with_suffix("").as_posix() for path in files} == set(listed_pages)
+
+
+def test_notebook_is_clean_and_opens_with_its_parameters(notebook):
+    content = nbformat.read(notebook, as_version=4)
+    nbformat.validate(content)
+    code = [cell for cell in content.cells if cell.cell_type == "code"]
+    assert [cell for cell in code if "parameters" in tags(cell)] == code[:1]
+    assert re.search(r"\bsetup\(\)", code[1].source)
+    assert not any(cell.outputs or cell.execution_count for cell in code)
+    assert not {"widgets", "jupytext", "papermill"} & set(content.metadata)
+
+
+def test_chapter_has_the_frame(chapter):
+    cells = nbformat.read(chapter, as_version=4).cells
+    text = "\n".join(cell.source for cell in cells)
+    parts = ["explore(", "What you will learn", "What you need", "\n## Summary", "\n## Exercises"]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "page.claim(" in text
+
+    exercises = text.count("{admonition} Exercise")
+    assert exercises >= 3
+    assert text.count("{admonition} Solution") == exercises
+    with_code = [
+        cell
+        for cell, following in itertools.pairwise(cells)
+        if "{admonition} Solution" in cell.source and "solution" in tags(following)
+    ]
+    assert len(with_code) >= 3
+
+
+@pytest.fixture
+def shell():
+    """IPython in this process, which saves starting a kernel and importing torch for each notebook."""
+    with matplotlib.rc_context():
+        shell = InteractiveShell.instance(config=Config(HistoryManager={"enabled": False}))
+        yield shell
+        shell.restore_sys_module_state()
+        InteractiveShell.clear_instance()
+
+
+def test_a_misspelt_parameter_stops_the_notebook(notebook, shell):
+    content = load_notebook_node(str(notebook))
+    (declared,) = (cell.source for cell in content.cells if "parameters" in tags(cell))
+    name = re.search(r"^(\w+) =", declared, re.MULTILINE)[1]
+    cells = parameterize_notebook(content, {f"{name}x": 1}).cells
+    opening = [cell.source for cell in cells if cell.cell_type == "code"][:3]
+    *_, last = (shell.run_cell(source, store_history=True) for source in opening)
+    with pytest.raises(ValueError, match=f"Unknown parameter '{name}x'. Did you mean '{name}'"):
+        last.raise_error()

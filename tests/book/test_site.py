@@ -1,0 +1,108 @@
+"""The built book, in a real browser."""
+
+import functools
+import re
+from urllib.parse import unquote, urlsplit
+
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect
+
+LEFTOVERS = re.compile(
+    r"\w+Warning:|Traceback \(most|\bit/s\b|\d+%\|| at 0x[0-9a-f]+|<Figure size|<Axes|\btensor\(|np\.float64\(|"
+    r"\b[VH]Box\(|Text\(0|With these settings that is not so"
+)
+
+
+@functools.cache
+def parse(path):
+    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+
+
+def test_the_root_leads_to_the_landing_page(site, tab):
+    tab.goto(site)
+    tab.wait_for_url("**/book/index.html")
+    expect(tab.locator("article h1")).to_be_visible()
+
+
+def test_page_is_small_and_tidy(built, page_name):
+    path = built / f"{page_name}.html"
+    assert path.stat().st_size < 5e6
+    article = parse(path).article
+    assert not article.select(".stderr, .traceback, .problematic, .system-message, script[type*=widget-view]")
+    assert not [hit for output in article.select(".output") for hit in LEFTOVERS.findall(output.text)]
+    assert all(image.get("alt") for image in article.select("img"))
+    assert all(cell.find_parent(class_="dropdown") for cell in article.select(".tag_solution"))
+
+
+def test_links_lead_somewhere(built, page_name):
+    path = built / f"{page_name}.html"
+    for element in parse(path).select("[href], [src]"):
+        link = urlsplit(element.get("href") or element.get("src") or "")
+        if link.scheme or link.netloc:
+            continue
+        target = (path.parent / unquote(link.path)).resolve() if link.path else path
+        assert target.is_file(), link.geturl()
+        if link.fragment:
+            assert parse(target).find(id=unquote(link.fragment)), link.geturl()
+
+
+def test_page_works_offline_on_a_phone(site, tab, page_name):
+    faults = []
+
+    def keep_local(route):
+        if route.request.url.startswith(f"{site}/"):
+            route.continue_()
+        else:
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
+
+    tab.route("**/*", keep_local)
+    tab.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+    tab.on("response", lambda response: response.status < 400 or faults.append(f"missing: {response.url}"))
+    tab.set_viewport_size({"width": 375, "height": 700})
+    tab.goto(f"{site}/{page_name}.html")
+    tab.evaluate("async () => { await window.MathJax?.startup?.promise }")
+
+    assert tab.locator("article .math:not(:has(mjx-container))").all_text_contents() == []
+    # MathJax marks a syntax error with merror, and draws an unknown command in red.
+    assert tab.locator("mjx-merror, mjx-mtext[style*=red]").count() == 0
+    prose = tab.evaluate(
+        """() => {
+            const article = document.querySelector('article').cloneNode(true);
+            article.querySelectorAll('pre, code, .math, .cell').forEach(element => element.remove());
+            return article.textContent;
+        }"""
+    )
+    assert not re.findall(r"\$[^$\n]*[\\_^][^$\n]*\$|\$\$|\{eval\}|:::", prose)
+    assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+    for explorer in tab.locator(".sa-explorer:visible").all():
+        for slider in explorer.locator("input[type=range]").all():
+            seen = set()
+            for key in ("Home", "End"):
+                slider.press(key)
+                seen.add(
+                    (explorer.locator("img").get_attribute("src"), slider.get_attribute("aria-valuetext"))
+                )
+            images, labels = zip(*seen, strict=True)
+            assert len(set(images)) == len(set(labels)) == 2
+
+    link = tab.locator(".bd-sidebar-primary").get_by_role("link", name="Notation")
+    expect(link).to_be_hidden()
+    tab.evaluate("scrollTo({top: 0, behavior: 'instant'})")
+    tab.locator(".primary-toggle:visible").first.click()
+    expect(link).to_be_visible()
+    assert faults == []
+
+
+def test_chapter_has_a_static_explorer(built, chapter):
+    assert parse(built / "book" / f"{chapter.stem}.html").select(".sa-explorer input[type=range]")
+
+
+def test_a_solution_unfolds(site, tab):
+    tab.goto(f"{site}/book/01_plumes_and_wind.html")
+    solution = tab.locator(".admonition.solution").first
+    expect(solution).to_have_class(re.compile("toggle-hidden"))
+    solution.locator(".admonition-title").click()
+    expect(solution).not_to_have_class(re.compile("toggle-hidden"))
+    expect(solution.locator(".cell_output").first).to_be_visible()

@@ -1,0 +1,32 @@
+import pytest
+
+from sensoralloc.display import Page
+from sensoralloc.display.notebook import _changed_parameters
+
+DECLARED = "n_runs = 2_000  # how many\nname = 'a'\nsizes = [1, 2]"
+
+
+@pytest.mark.parametrize(
+    ("injected", "changed"),
+    [
+        ('n_runs = 2000\nname = "a"\nsizes = [1, 2]', []),
+        ("n_runs = 5", ["n_runs"]),
+        ('PAPERMILL_INPUT_PATH = "x.ipynb"', []),
+    ],
+)
+def test_only_a_new_value_counts_as_a_change(injected, changed):
+    assert _changed_parameters([DECLARED, f"# Parameters\n{injected}"]) == changed
+
+
+def test_a_misspelt_parameter_gets_a_suggestion():
+    with pytest.raises(ValueError, match=r"'nruns'.*Did you mean 'n_runs'"):
+        _changed_parameters([DECLARED, "# Parameters\nnruns = 5"])
+
+
+def test_a_false_claim_stops_only_a_batch_run_with_the_defaults(capsys):
+    Page(default=True, live=False).claim(True, "it holds")
+    with pytest.raises(AssertionError, match="it falls"):
+        Page(default=True, live=False).claim(False, "it falls")
+    Page(default=False, live=False).claim(False, "it falls")
+    Page(default=True, live=True).claim(False, "it falls")
+    assert capsys.readouterr().out.count("it falls") == 2

@@ -42,7 +42,9 @@ def _from_geojson(document: Document, frame: Frame | None) -> list[shapely.Polyg
         if part.geom_type == "Polygon" or (part.is_closed and len(part.coords) > 3)
     ]
     if not outlines:
-        raise ValueError(f"{document.file} has no polygon. Draw the area as a Polygon, or as a line that is closed.")
+        raise ValueError(
+            f"{document.file} has no polygon. Draw the area as a Polygon, or as a line that is closed."
+        )
     if len(outlines) < len(shapes):
         message = f"{document.file}: {len(shapes) - len(outlines)} points or open lines enclose no area, and were left out."
         warnings.warn(message, stacklevel=3)
@@ -55,7 +57,9 @@ def _from_table(document: Document, frame: Frame | None) -> list[shapely.Polygon
     _check_count(len(table), table.file)
     xy = read_positions(table, frame)
     groups = np.zeros(len(xy), dtype=int)
-    for column in find(table.columns, "(zone|polygon|outline|area|part|ring|shape|feature|group)( id| name)?|name|id"):
+    for column in find(
+        table.columns, "(zone|polygon|outline|area|part|ring|shape|feature|group)( id| name)?|name|id"
+    ):
         # A name may stand only on the first row of its outline. One that differs on every row names a corner.
         codes = pd.factorize(pd.Series(table.text(column)).replace("", None).ffill().fillna(""))[0]
         if codes.max() > 0 and np.median(np.bincount(codes)) >= 3:
@@ -63,10 +67,14 @@ def _from_table(document: Document, frame: Frame | None) -> list[shapely.Polygon
             break
     rings = [xy[groups == group] for group in range(groups.max() + 1)]
     if min(len(np.unique(ring, axis=0)) for ring in rings) < 3:
-        raise ValueError(f"{table.file}: an outline needs at least three different vertices. Add the missing corners.")
+        raise ValueError(
+            f"{table.file}: an outline needs at least three different vertices. Add the missing corners."
+        )
     return [shapely.Polygon(ring) for ring in rings]
 
 
 def _check_count(vertices: int, file: str) -> None:
     if vertices > MAX_VERTICES:
-        raise ValueError(f"{file} has {vertices:,} vertices; the limit is {MAX_VERTICES:,}. Simplify the outline.")
+        raise ValueError(
+            f"{file} has {vertices:,} vertices; the limit is {MAX_VERTICES:,}. Simplify the outline."
+        )

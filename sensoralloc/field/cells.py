@@ -5,10 +5,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = re.compile(r"|[-–—.?*/]+|m|n/?a|n\.a\.|nan|null|none|nil|missing|unknown|tbd|#.+|[+-]?inf(inity)?", re.I)
+MISSING = re.compile(
+    r"|[-–—.?*/]+|m|n/?a|n\.a\.|nan|null|none|nil|missing|unknown|tbd|#.+|[+-]?inf(inity)?", re.I
+)
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_NUMBER = re.compile(r"([+-]?(?:\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+))(e[+-]?\d+)?(-?) ?([^\d\s.,:+-].*)?", re.I)
+_NUMBER = re.compile(
+    r"([+-]?(?:\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+))(e[+-]?\d+)?(-?) ?([^\d\s.,:+-].*)?", re.I
+)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[+-]?\d{{1,3}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
@@ -34,7 +38,11 @@ def clean(text: str) -> str:
 
 def plain(text: str) -> str:
     """A value with ordinary digits, spaces and minus signs."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
+    return (
+        text.strip()
+        if text.isascii()
+        else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
+    )
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -106,7 +106,9 @@ class Table:
             or [c for c in self.columns if c.name.replace(" ", "") == wanted]
         )
         if len(found) != 1:
-            raise ValueError(f"{self.file}: {argument}={name!r} must name one of {listing(self.columns, 60)}.")
+            raise ValueError(
+                f"{self.file}: {argument}={name!r} must name one of {listing(self.columns, 60)}."
+            )
         return found[0]
 
     def refuse(self, column: Column, bad: np.ndarray, problem: str) -> None:
@@ -118,7 +120,9 @@ class Table:
                 f"{self.raw(column)[row][:60]!r} in column {column.label!r} {problem}"
             )
 
-    def unit(self, column: Column, quantity: Quantity, given: str | None = None, argument: str = "") -> Unit | None:
+    def unit(
+        self, column: Column, quantity: Quantity, given: str | None = None, argument: str = ""
+    ) -> Unit | None:
         """The unit that the file states, or else the one `given` by the caller. They may not disagree."""
         stated = column.unit(quantity)
         for cell in self.raw(column)[:200]:
@@ -132,7 +136,13 @@ class Table:
         return stated or chosen
 
     def numbers(
-        self, column: Column, quantity: Quantity | None = None, unit: Unit | None = None, *, measured: bool = False, codes: bool = True
+        self,
+        column: Column,
+        quantity: Quantity | None = None,
+        unit: Unit | None = None,
+        *,
+        measured: bool = False,
+        codes: bool = True,
     ) -> np.ndarray:
         """A column as floats in our units, NaN where it is empty. A unit in a cell overrides `unit`.
 
@@ -155,7 +165,9 @@ class Table:
         if not measured or garbled.mean() > 0.01:
             self.refuse(column, garbled, "is not a number. Correct the cell, or empty it.")
         if garbled.any():
-            self.notes.append(f"{garbled.sum()} cells of {column.label!r} are not numbers, and count as missing.")
+            self.notes.append(
+                f"{garbled.sum()} cells of {column.label!r} are not numbers, and count as missing."
+            )
         return np.where(np.isfinite(converted), converted, np.nan)[positions]
 
     def _parse(self, column: Column, distinct: np.ndarray) -> tuple[np.ndarray, dict[str, list[int]]]:

@@ -18,7 +18,10 @@ _SUFFIX = r"( (dd|dms|deg|degrees?|decimal|dec|wgs|nad|\d+|n|s|e|w|north|south|e
 _METRIC = r"( (coord|coordinate|pos|position|local|utm|m|km|ft|feet|met(er|re)s?))*"
 _PREFIX = r"((local|utm|pos|position|coord|point|source|sensor) )?"
 _LATITUDE = (rf"(lat|latitude|latitud|breite|breitengrad){_SUFFIX}", r"(.* )?(lat|latitude)( .*)?")
-_LONGITUDE = (rf"(lon|long|lng|longitude|longitud|lange|langengrad){_SUFFIX}", r"(.* )?(lon|long|lng|longitude)( .*)?")
+_LONGITUDE = (
+    rf"(lon|long|lng|longitude|longitud|lange|langengrad){_SUFFIX}",
+    r"(.* )?(lon|long|lng|longitude)( .*)?",
+)
 _X = (rf"{_PREFIX}x{_METRIC}", rf"{_PREFIX}(x )?(east|easting)( x)?{_METRIC}")
 _Y = (rf"{_PREFIX}y{_METRIC}", rf"{_PREFIX}(y )?(north|northing)( y)?{_METRIC}")
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -58,7 +61,10 @@ class Frame:
     def _project(self, east: ArrayLike, north: ArrayLike, *, inverse: bool) -> list[np.ndarray]:
         projection = Proj(proj="aeqd", lat_0=self.latitude, lon_0=self.longitude, ellps="WGS84")
         a, b = np.broadcast_arrays(np.asarray(east, dtype=float), np.asarray(north, dtype=float))
-        return [np.reshape(v, a.shape) for v in projection(a.ravel().tolist(), b.ravel().tolist(), inverse=inverse)]
+        return [
+            np.reshape(v, a.shape)
+            for v in projection(a.ravel().tolist(), b.ravel().tolist(), inverse=inverse)
+        ]
 
 
 def locate(lat: np.ndarray, lon: np.ndarray, frame: Frame | None, file: str) -> tuple[np.ndarray, Frame]:
@@ -174,6 +180,8 @@ def _degrees(table: Table, column: Column, hemispheres: str) -> np.ndarray:
         sign = -1 if match[2] == "-" or letter == hemispheres[1] or (negative and not letter) else 1
         if max(minutes, seconds) <= 60:
             values[row] = sign * (degrees + minutes / 60 + seconds / 3600)
-    table.refuse(column, wrong_axis, "is on the other axis. Latitude and longitude look swapped: exchange them.")
+    table.refuse(
+        column, wrong_axis, "is on the other axis. Latitude and longitude look swapped: exchange them."
+    )
     table.refuse(column, ~np.isfinite(values), "is not a position in degrees. Correct it, or remove the row.")
     return values

@@ -50,7 +50,9 @@ def write_csv(path: FilePath, table: pd.DataFrame | Mapping[str, Any]) -> Path:
 
 def write_json(path: FilePath, data: Any) -> Path:
     """Write strict JSON. Arrays become lists, times ISO 8601 text, and NaN and infinity null."""
-    return write_bytes(path, (json.dumps(_plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+    return write_bytes(
+        path, (json.dumps(_plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+    )
 
 
 def _guarded(cell: Any) -> Any:

@@ -30,7 +30,9 @@ def read_features(document: Document) -> list[Feature]:
     try:
         root = json.loads(document.text, strict=False)
     except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"{file} is not valid JSON: {error}. Correct it there, or export it again.") from None
+        raise ValueError(
+            f"{file} is not valid JSON: {error}. Correct it there, or export it again."
+        ) from None
     features: list[Feature] = []
     try:
         for item in root if isinstance(root, list) else root.get("features", [root]):
@@ -39,7 +41,9 @@ def read_features(document: Document) -> list[Feature]:
                 raise ValueError(f"the feature with the properties {item.get('properties')} has no geometry")
             parts = shapely.get_parts(shapely.get_parts(shape(geometry)))
             features += [(part, dict(item.get("properties") or {})) for part in parts if not part.is_empty]
-        system = None if isinstance(root, list) else ((root.get("crs") or {}).get("properties") or {}).get("name")
+        system = (
+            None if isinstance(root, list) else ((root.get("crs") or {}).get("properties") or {}).get("name")
+        )
         if system:
             convert = Transformer.from_crs(system, "OGC:CRS84", always_xy=True).transform
             features = [

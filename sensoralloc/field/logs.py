@@ -70,7 +70,9 @@ def read_log(
         raise ValueError(f"sensor_names must be a list of different names, not {sensor_names!r}.")
     choices = WindChoices(speed_column, direction_column, speed_unit, direction_convention)
     zone = zone_argument(timezone)
-    table = parse_table(read_document(path), choices.is_header, f"a time, methane for each sensor, and {WIND_COLUMNS}")
+    table = parse_table(
+        read_document(path), choices.is_header, f"a time, methane for each sensor, and {WIND_COLUMNS}"
+    )
     matched = match_columns(table, names)
     if not matched:
         raise ValueError(
@@ -80,14 +82,18 @@ def read_log(
     rest = [column for column in table.columns if column not in matched.values()]
     record = read_record(replace(table, columns=rest), choices, day_first=day_first, zone=zone)
     if record.times is None or record.times.isna().all():
-        raise ValueError(f"{table.file} has no dates and times. Add a column 'time', written like 2024-05-09 14:30.")
+        raise ValueError(
+            f"{table.file} has no dates and times. Add a column 'time', written like 2024-05-09 14:30."
+        )
 
     ppm = np.full((len(table), len(names)), np.nan)
     for position, name in enumerate(names):
         if name in matched:
             ppm[:, position] = read_ppm(table, matched[name], name, concentration_unit)
     if np.isnan(ppm).all():
-        raise ValueError(f"{table.file} has no readings: {listing(list(matched.values()))} are empty. Export it again.")
+        raise ValueError(
+            f"{table.file} has no readings: {listing(list(matched.values()))} are empty. Export it again."
+        )
     if absent := [name for name in names if name not in matched]:
         table.notes.append(f"The log has no column for the sensors {listing(absent)}.")
     if spare := [column for column in rest if column.says("ch 4|methane")]:
@@ -125,7 +131,9 @@ def _merge(table: Table, times: pd.DatetimeIndex, values: np.ndarray) -> np.ndar
             f"{table.file}: {clashes[0]} occurs twice with different values, as when clocks go back. "
             "Pass timezone, such as 'America/Denver'."
         )
-    table.notes.append(f"{len(times) - len(first)} rows repeat a time. The first value at each time was kept.")
+    table.notes.append(
+        f"{len(times) - len(first)} rows repeat a time. The first value at each time was kept."
+    )
     return first.to_numpy(copy=True)
 
 
@@ -138,7 +146,9 @@ def read_windows(
     """
     zone = zone_argument(timezone)
     table = parse_table(
-        read_document(path), lambda row: len(find(row, _START)) > 0 and find(row, _END) not in ([], find(row, _START)), "'start' and 'end'"
+        read_document(path),
+        lambda row: len(find(row, _START)) > 0 and find(row, _END) not in ([], find(row, _START)),
+        "'start' and 'end'",
     )
     (start_texts, start_columns), (end_texts, end_columns) = _edge(table, _START), _edge(table, _END)
     # Parsed together, since one date such as 25/01/2024 settles the order of day and month for all.
@@ -151,7 +161,9 @@ def read_windows(
     start, end = edges
     if (start.tz is None) != (end.tz is None):
         raise ValueError(f"{table.file} gives a time zone for only one of start and end. Pass timezone.")
-    table.refuse(end_columns[0], end <= start, "is not after the start of its window. Correct it, or remove the row.")
+    table.refuse(
+        end_columns[0], end <= start, "is not after the start of its window. Correct it, or remove the row."
+    )
     return start, end
 
 

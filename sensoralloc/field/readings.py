@@ -39,19 +39,27 @@ def match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     matched = {}
     for name, found in claims.items():
         # Of 'T' and 'ch4_ppm_T', the second is sensor T.
-        best = [column for _, column in found if column.says("ch 4|methane|pp[mb]v?")] or [c for _, c in found]
+        best = [column for _, column in found if column.says("ch 4|methane|pp[mb]v?")] or [
+            c for _, c in found
+        ]
         if len(best) > 1:
-            raise ValueError(f"{table.file}: {listing(best)} all fit sensor {name!r}. Keep one, and rename the rest.")
+            raise ValueError(
+                f"{table.file}: {listing(best)} all fit sensor {name!r}. Keep one, and rename the rest."
+            )
         matched[name] = best[0]
     return matched
 
 
 def read_ppm(table: Table, column: Column, name: str, given: str | None) -> np.ndarray:
     """One sensor's readings in ppm, with NaN for gaps and for missing-value codes."""
-    header = replace(column, label=column.label.replace(name, " ") if CONCENTRATION.find(name) else column.label)
+    header = replace(
+        column, label=column.label.replace(name, " ") if CONCENTRATION.find(name) else column.label
+    )
     unit = table.unit(header, CONCENTRATION, given, "concentration_unit")
     if unit is None and header.says("[muμ]g ?m 3|percent|lel"):
-        raise ValueError(f"{table.file}: the unit of {column.label!r} is not known. Convert it to ppm or ppb.")
+        raise ValueError(
+            f"{table.file}: the unit of {column.label!r} is not known. Convert it to ppm or ppb."
+        )
     ppm = table.numbers(column, CONCENTRATION, unit, measured=True)
     ppm[(ppm <= -9) | (ppm > 1e6)] = np.nan
     if unit is None and (usual := typical(ppm) or 0) > 500:
@@ -62,8 +70,14 @@ def read_ppm(table: Table, column: Column, name: str, given: str | None) -> np.n
     # Air holds about 2 ppm. In a series that includes it, 0 and -1 are what a logger writes for no reading.
     dropout = (ppm == 0) | (ppm == -1)
     others = ppm[~dropout & ~np.isnan(ppm)]
-    if dropout.any() and len(others) > dropout.sum() and 1 < np.percentile(others, 1) <= np.median(others) < 5:
-        table.notes.append(f"{dropout.sum()} readings of exactly 0 or -1 in {column.label!r} count as missing.")
+    if (
+        dropout.any()
+        and len(others) > dropout.sum()
+        and 1 < np.percentile(others, 1) <= np.median(others) < 5
+    ):
+        table.notes.append(
+            f"{dropout.sum()} readings of exactly 0 or -1 in {column.label!r} count as missing."
+        )
         ppm[dropout] = np.nan
     return ppm
 

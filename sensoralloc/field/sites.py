@@ -9,7 +9,15 @@ import pandas as pd
 import shapely
 
 from .columns import Column, Table, find, listing
-from .coordinates import POSITION_COLUMNS, Frame, has_positions, locate, read_degrees, read_metres, read_positions
+from .coordinates import (
+    POSITION_COLUMNS,
+    Frame,
+    has_positions,
+    locate,
+    read_degrees,
+    read_metres,
+    read_positions,
+)
 from .geojson import is_geojson, read_features, to_site
 from .tables import Document, parse_table, read_document
 from .text import FilePath
@@ -83,7 +91,9 @@ def read_sensors(
     return _read(path, "sensor", MAX_SENSORS, frame, height_unit)
 
 
-def _read(path: FilePath, kind: str, limit: int, frame: Frame | Literal["own"] | None, height_unit: str | None) -> Points:
+def _read(
+    path: FilePath, kind: str, limit: int, frame: Frame | Literal["own"] | None, height_unit: str | None
+) -> Points:
     document = read_document(path)
     coordinates = None
     if is_geojson(document):
@@ -91,7 +101,9 @@ def _read(path: FilePath, kind: str, limit: int, frame: Frame | Literal["own"] |
     else:
         table = parse_table(document, has_positions, POSITION_COLUMNS)
     if len(table) > limit:
-        raise ValueError(f"{table.file} has {len(table):,} {kind}s; the limit is {limit:,}. Split the site into parts.")
+        raise ValueError(
+            f"{table.file} has {len(table):,} {kind}s; the limit is {limit:,}. Split the site into parts."
+        )
 
     if frame != "own":
         xy = read_positions(table, frame) if coordinates is None else to_site(coordinates, frame, table.file)
@@ -103,13 +115,26 @@ def _read(path: FilePath, kind: str, limit: int, frame: Frame | Literal["own"] |
     else:
         xy, frame = locate(*degrees, None, table.file)
 
-    heights = _optional(table, _HEIGHT, LENGTH, MAX_HEIGHT, f"a height above the ground, from 0 to {MAX_HEIGHT:g} m", height_unit)
-    if np.isnan(heights).all() and (ignored := find(table.columns, "(.* )?(elevation|elev|altitude|alt)( .*)?")):
-        table.notes.append(f"{listing(ignored)} was not used. Name it 'height' if it is measured from the ground.")
+    heights = _optional(
+        table,
+        _HEIGHT,
+        LENGTH,
+        MAX_HEIGHT,
+        f"a height above the ground, from 0 to {MAX_HEIGHT:g} m",
+        height_unit,
+    )
+    if np.isnan(heights).all() and (
+        ignored := find(table.columns, "(.* )?(elevation|elev|altitude|alt)( .*)?")
+    ):
+        table.notes.append(
+            f"{listing(ignored)} was not used. Name it 'height' if it is measured from the ground."
+        )
     rates, probabilities = np.full((2, len(table)), np.nan)
     if kind == "source":
         rates = _optional(table, _RATE, RATE, np.inf, "a rate of zero or more")
-        probabilities = _optional(table, _PROBABILITY, FRACTION, 1, "a probability from 0 to 1 (for percent, put % in the header)")
+        probabilities = _optional(
+            table, _PROBABILITY, FRACTION, 1, "a probability from 0 to 1 (for percent, put % in the header)"
+        )
     return Points(_names(table, kind), xy, heights, rates, probabilities, frame, tuple(table.notes))
 
 
@@ -130,21 +155,38 @@ def _point_features(document: Document) -> tuple[Table, np.ndarray]:
 
 
 def _optional(
-    table: Table, patterns: tuple[str, ...], quantity: Quantity, most: float, meaning: str, given: str | None = None
+    table: Table,
+    patterns: tuple[str, ...],
+    quantity: Quantity,
+    most: float,
+    meaning: str,
+    given: str | None = None,
 ) -> np.ndarray:
     """The values of a column that need not be there."""
-    others = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl" + ("|prob|probability" if quantity is RATE else "")
+    others = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl" + (
+        "|prob|probability" if quantity is RATE else ""
+    )
     found = table.filled(find(table.columns, *patterns, without=others))
     if not found:
         return np.full(len(table), np.nan)
     if len(found) > 1:
-        raise ValueError(f"{table.file}: each of {listing(found)} could be {meaning}. Keep one, and rename the rest.")
+        raise ValueError(
+            f"{table.file}: each of {listing(found)} could be {meaning}. Keep one, and rename the rest."
+        )
     column = found[0]
     unit = table.unit(column, quantity, given, "height_unit")
-    foreign = r"\b(m?s?cf[mdh]?|tpy|tons?|s?lpm|m 3|per|mg|lbs?|kg|g|t)\b" if quantity is RATE else r"\b(in|inch(es)?|mm|yd)$"
-    stated = quantity is not FRACTION and (re.search(foreign, column.description) or "/" in column.bracketed + column.below)
+    foreign = (
+        r"\b(m?s?cf[mdh]?|tpy|tons?|s?lpm|m 3|per|mg|lbs?|kg|g|t)\b"
+        if quantity is RATE
+        else r"\b(in|inch(es)?|mm|yd)$"
+    )
+    stated = quantity is not FRACTION and (
+        re.search(foreign, column.description) or "/" in column.bracketed + column.below
+    )
     if unit is None and stated:
-        raise ValueError(f"{table.file}: the unit of {column.label!r} is not known. Use one of {quantity.choices}.")
+        raise ValueError(
+            f"{table.file}: the unit of {column.label!r} is not known. Use one of {quantity.choices}."
+        )
     values = table.numbers(column, quantity, unit)
     # A column such as height_unit gives the unit row by row.
     for beside in [c for c in find(table.columns, *patterns) if c.says("units?") and unit is None][:1]:

@@ -56,7 +56,9 @@ def _from_numbers(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         return None
     if np.mean([re.fullmatch(r"\d+([.,]\d+)?(e\+?\d+)?", text, re.I) is not None for text in sample]) < 0.5:
         return None
-    values = pd.to_numeric(pd.Series([text.replace(",", ".") for text in texts]), errors="coerce").to_numpy(float)
+    values = pd.to_numeric(pd.Series([text.replace(",", ".") for text in texts]), errors="coerce").to_numpy(
+        float
+    )
     low, typical = np.nanpercentile(values, [1, 50])
     unstated = np.full(len(values), np.nan)
     if low > 20_000 and typical < 80_000:
@@ -95,7 +97,9 @@ def _days(text: str, day_first: bool, guessing: bool) -> float:
                 year = c if len(match[4]) == 4 else full_year(c)
                 # No country puts the month first between dots.
                 found = date(year, b, a) if day_first or (guessing and match[2] == ".") else date(year, a, b)
-        elif re.fullmatch(r"\d{8}", text) or (re.search("[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2):
+        elif re.fullmatch(r"\d{8}", text) or (
+            re.search("[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2
+        ):
             found = pd.Timestamp(text).date()
         elif match := re.fullmatch(r"(\d{4})年(\d+)月(\d+)日", text):
             found = date(*map(int, match.groups()))

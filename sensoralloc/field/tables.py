@@ -53,7 +53,9 @@ def parse_table(document: Document, is_header: HeaderTest, wanted: str) -> Table
             columns = [Column(i, label) for i, cell in enumerate(row) if (label := cells.clean(cell))]
             named = [column for column in columns if not re.match(r"[-+]?[\d.,:/ T-]+$", column.label)]
             if len(row) > MAX_COLUMNS:
-                raise ValueError(f"{document.file} has more than {MAX_COLUMNS:,} columns. Keep those that are needed.")
+                raise ValueError(
+                    f"{document.file} has more than {MAX_COLUMNS:,} columns. Keep those that are needed."
+                )
             if len(named) > 1 and is_header(columns):
                 body = read_body(position)
                 table = Table(document.file, columns, body, top[:position], separator, list(document.notes))
@@ -104,7 +106,9 @@ def _read_lines(file: str, text: str, separator: str, width: int, header_line: i
             skipinitialspace=True,
         )
     except pd.errors.ParserError as error:
-        cause = re.sub(r"(line|row) (\d+)", lambda m: f"line {int(m[2]) + header_line - (m[1] == 'line')}", str(error))
+        cause = re.sub(
+            r"(line|row) (\d+)", lambda m: f"line {int(m[2]) + header_line - (m[1] == 'line')}", str(error)
+        )
         raise ValueError(
             f"{file} is not a regular table ({cause.split('error: ')[-1].strip()}). "
             "Look there for an unclosed quote or for extra separators."
@@ -126,7 +130,9 @@ def _sheets(document: Document) -> Iterator[Candidate]:
                     rows = sheet.iter_rows(values_only=True)
                     sheets.append([["" if cell is None else str(cell) for cell in row] for row in rows])
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
-        raise ValueError(f"{document.file} is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
+        raise ValueError(
+            f"{document.file} is not a readable workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
     for grid in sheets:
 
         def read_body(header: int, grid: list[list[str]] = grid) -> pd.DataFrame:
@@ -137,13 +143,16 @@ def _sheets(document: Document) -> Iterator[Candidate]:
 
 
 def _is_value(cell: str) -> bool:
-    return re.match(r"\s*[-+−]?[.,]?\d", cell) is not None and not re.match(r"\s*\d+m?[ _]?[a-z]{4}", cell, re.I)
+    return re.match(r"\s*[-+−]?[.,]?\d", cell) is not None and not re.match(
+        r"\s*\d+m?[ _]?[a-z]{4}", cell, re.I
+    )
 
 
 def _is_units_row(row: Sequence[str]) -> bool:
     filled = [cell.strip(" ()[]") for cell in row if cell.strip()]
     return not any(_is_value(cell) and cell not in ("0-1", "1") for cell in filled) and any(
-        cell != "M" and (_LOGGER_WORDS.fullmatch(cell) or any(q.exactly(cell) for q in QUANTITIES)) for cell in filled
+        cell != "M" and (_LOGGER_WORDS.fullmatch(cell) or any(q.exactly(cell) for q in QUANTITIES))
+        for cell in filled
     )
 
 

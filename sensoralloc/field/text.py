@@ -52,7 +52,9 @@ def read_bytes(path: FilePath) -> bytes:
         if data.startswith(b"PK\x03\x04"):
             data = _unzip(data, file.name)
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise ValueError(f"{file.name} is damaged or cut short ({error}). Download or save it again.") from None
+        raise ValueError(
+            f"{file.name} is damaged or cut short ({error}). Download or save it again."
+        ) from None
     _check_size(len(data), file.name)
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
@@ -78,7 +80,9 @@ def decode(data: bytes) -> tuple[str, list[str]]:
         text = data.decode(encoding or "utf-8-sig", "replace" if encoding else "strict")
     except UnicodeDecodeError:
         text, encoding = _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
-        notes.append(f"The file is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8.")
+        notes.append(
+            f"The file is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a"), notes
 
 
@@ -94,7 +98,10 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
     # Other scripts have whole words outside ASCII.
     runs = re.findall(rb"[\x80-\xff](?:[\x40-\x7e]?[\x80-\xff])*", data[:1_000_000])
     if any(re.search(rb"[\x80-\xff]{4}", run) or len(run) > 6 for run in runs):
-        guess = from_bytes(b" ".join(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[:1_000_000])), cp_isolation=_NON_LATIN_PAGES).best()
+        guess = from_bytes(
+            b" ".join(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[:1_000_000])),
+            cp_isolation=_NON_LATIN_PAGES,
+        ).best()
         if guess is not None:
             return data.decode(guess.encoding, "replace"), guess.encoding
     return data.decode("cp1252", "replace"), "cp1252"
@@ -107,7 +114,9 @@ def _unzip(data: bytes, name: str) -> bytes:
         if "[Content_Types].xml" in archive.namelist():
             return data
         if len(members) != 1:
-            raise ValueError(f"{name} is an archive of {len(members)} files. Give one CSV, xlsx or GeoJSON file.")
+            raise ValueError(
+                f"{name} is an archive of {len(members)} files. Give one CSV, xlsx or GeoJSON file."
+            )
         return archive.read(members[0])
 
 

@@ -54,7 +54,9 @@ def refuse_times(table: Table, column: Column, bad: np.ndarray, day_first: bool 
 
 def refuse_order(table: Table, column: Column, differ: np.ndarray) -> None:
     """Raise an error for the first date that depends on the order of day and month."""
-    table.refuse(column, differ, "could have the day or the month first. Pass day_first=True or day_first=False.")
+    table.refuse(
+        column, differ, "could have the day or the month first. Pass day_first=True or day_first=False."
+    )
 
 
 def as_times(
@@ -97,7 +99,9 @@ def one_year(clock: pd.DatetimeIndex) -> pd.DatetimeIndex:
         return clock
     year = 2000 if ((known.month == 2) & (known.day == 29)).any() else 2001
     hours = (clock - inside.normalize()) / pd.Timedelta(hours=1)
-    return from_parts(np.full(len(clock), year), inside.month.to_numpy(), inside.day.to_numpy(), hours.to_numpy())
+    return from_parts(
+        np.full(len(clock), year), inside.month.to_numpy(), inside.day.to_numpy(), hours.to_numpy()
+    )
 
 
 def with_clock(dates: np.ndarray, clocks: np.ndarray) -> np.ndarray:
@@ -129,7 +133,9 @@ def _unbroken(table: Table, column: Column, readings: list[np.ndarray]) -> np.nd
         fits.append(len(steps) > 1 and np.median(steps) <= 6 * 3600 and steps.max() < 86_400)
     if sum(fits) != 1:
         refuse_order(table, column, np.abs(readings[0] - readings[1]) > 0)
-    table.notes.append(f"Dates were read {'day' if fits[0] else 'month'} first, as only that gives an unbroken record.")
+    table.notes.append(
+        f"Dates were read {'day' if fits[0] else 'month'} first, as only that gives an unbroken record."
+    )
     return readings[fits.index(True)]
 
 
@@ -144,7 +150,9 @@ def _stamp_texts(table: Table) -> tuple[np.ndarray, list[Column]] | None:
         everything = [Column(0, "time"), *table.columns] if table.columns[0].index else table.columns
         named = [c for c in everything if re.match(r"\s*\d+[-/.]\d+[-/.]\d+", _first(table, c))]
     named.sort(key=lambda column: zone_in(column.label) is None)
-    dated = [column for column in named if not is_clock(table, column) and len(_first(table, column).strip()) > 4]
+    dated = [
+        column for column in named if not is_clock(table, column) and len(_first(table, column).strip()) > 4
+    ]
     for column in dated:
         sample = [cell for cell in table.raw(column)[:200] if _HAS_CLOCK.search(cell)]
         if any(not cell.endswith(" 00:00:00") for cell in sample):

@@ -44,7 +44,9 @@ class Quantity:
     def exactly(self, text: str) -> Unit | None:
         """The unit that the whole of `text` names."""
         spelt = words(text)
-        return next((unit for unit in self.units if re.fullmatch(rf"(?:{unit.spelling})(?: 1)?", spelt)), None)
+        return next(
+            (unit for unit in self.units if re.fullmatch(rf"(?:{unit.spelling})(?: 1)?", spelt)), None
+        )
 
     def argument(self, value: str | None, name: str) -> Unit | None:
         """The unit that a caller chose with the argument `name`, if any."""

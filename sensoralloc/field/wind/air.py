@@ -17,8 +17,12 @@ _TEMPERATURE = (
     r"((avg|mean|outdoor|2 m) )?(temp[fc]?|temperatur[ea]?)( (\d+ m|deg|[cfk]|deg[cf]|avg|mean|out|celsius))*",
 )
 _PRESSURE = (r"(.* )?(station|surface) pressure( .*)?|sp|ps", r"(.* )?(pressure|press?|baro|bp)( .*)?|p 2 m")
-_IRRADIANCE = (r"ghi( .*)?|global horiz.*|(shortwave|solar|global) ?(rad|radiation|irradiance).*|irradiance.*|slr ?k?w.*",)
-_CLOUD = (r"tot ?cld|tcc|(total )?(cloud|sky) ?(cover|fraction)( percent| pct| oktas| tenths)?|clouds?( all)?",)
+_IRRADIANCE = (
+    r"ghi( .*)?|global horiz.*|(shortwave|solar|global) ?(rad|radiation|irradiance).*|irradiance.*|slr ?k?w.*",
+)
+_CLOUD = (
+    r"tot ?cld|tcc|(total )?(cloud|sky) ?(cover|fraction)( percent| pct| oktas| tenths)?|clouds?( all)?",
+)
 _STABILITY = (r"(.* )?(stability|pasquill)( .*)?|stabilityclass|(pg|stab)( class)?",)
 # The middle of each METAR class, in eighths of the sky.
 _SKY = {"CLR": 0, "SKC": 0, "NSC": 0, "NCD": 0, "FEW": 1.5, "SCT": 3.5, "BKN": 6, "OVC": 8, "VV": 8}
@@ -36,16 +40,22 @@ def read_air(table: Table) -> dict[str, np.ndarray]:
     ):
         for column in table.filled(find(table.columns, *patterns, without=f"{STATISTICS}|{without}"))[:1]:
             try:
-                air[name] = _stability(table, column) if name == "stability" else _measured(table, column, name)
+                air[name] = (
+                    _stability(table, column) if name == "stability" else _measured(table, column, name)
+                )
             except ValueError as error:
                 table.notes.append(f"Column {column.label!r} was not used. {error}")
     if "cloud_cover" not in air and (layers := find(table.columns, r"skyc \d")):
-        air["cloud_cover"] = np.fmax.reduce([pd.Series(table.text(c)).map(_SKY).to_numpy(float) for c in layers]) / 8
+        air["cloud_cover"] = (
+            np.fmax.reduce([pd.Series(table.text(c)).map(_SKY).to_numpy(float) for c in layers]) / 8
+        )
     return air
 
 
 def _measured(table: Table, column: Column, name: str) -> np.ndarray:
-    quantity: Quantity = {"temperature": TEMPERATURE, "pressure": PRESSURE, "irradiance": IRRADIANCE}.get(name, FRACTION)
+    quantity: Quantity = {"temperature": TEMPERATURE, "pressure": PRESSURE, "irradiance": IRRADIANCE}.get(
+        name, FRACTION
+    )
     unit = table.unit(column, quantity)
     # 999 is a code in most columns, but an ordinary pressure and an ordinary sunshine.
     values = table.numbers(column, quantity, unit, measured=True, codes=False)

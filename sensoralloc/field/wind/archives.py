@@ -17,7 +17,9 @@ _AERMET_HEADER = re.compile(r"\s*([\d.]+)([NS])\s+([\d.]+)([EW])\s.*(UA_ID|SF_ID
 _ISD_LINE = re.compile(r"\d{4}\w{6}\d{17}.[+-]\d{5}[+-]\d{6}")
 _ISD_DOUBTED = ("2", "3", "6", "7")  # the quality codes for suspect and erroneous values
 # Golder's relation as straight lines, 1/L = a + b log10(z0), for the classes A to F.
-_GOLDER = np.array([(-0.096, 0.029), (-0.037, 0.029), (-0.002, 0.018), (0, 0), (0.004, -0.018), (0.035, -0.036)])
+_GOLDER = np.array(
+    [(-0.096, 0.029), (-0.037, 0.029), (-0.002, 0.018), (0, 0), (0.004, -0.018), (0.035, -0.036)]
+)
 
 
 def read_archive(document: Document, zone: tzinfo | None, station: str | None) -> Record | None:
@@ -50,7 +52,9 @@ def isd_wind(groups: list[str]) -> tuple[np.ndarray, np.ndarray]:
 
 def isd_temperature(groups: list[str]) -> np.ndarray:
     """Kelvin from ISD's six characters: signed tenths of °C, quality."""
-    return _floats([group[:5] if group[5:6] not in _ISD_DOUBTED else "" for group in groups]) / 10 + ZERO_CELSIUS
+    return (
+        _floats([group[:5] if group[5:6] not in _ISD_DOUBTED else "" for group in groups]) / 10 + ZERO_CELSIUS
+    )
 
 
 def _floats(texts: list[str]) -> np.ndarray:
@@ -62,13 +66,24 @@ def _epw(document: Document) -> Record:
 
     try:
         data, place = read_epw(io.StringIO(re.sub(r"\n\s*\n", "\n", document.text.strip())))
-        names = "year month day hour wind_speed wind_direction temp_air atmospheric_pressure ghi total_sky_cover"
-        year, month, day, hour, speed, direction, celsius, pressure, sun, sky = data[names.split()].to_numpy(float).T
+        names = (
+            "year month day hour wind_speed wind_direction temp_air atmospheric_pressure ghi total_sky_cover"
+        )
+        year, month, day, hour, speed, direction, celsius, pressure, sun, sky = (
+            data[names.split()].to_numpy(float).T
+        )
     except (ValueError, KeyError, TypeError, IndexError) as error:
         cause = str(error).splitlines()[0]
-        raise ValueError(f"{document.file} is not a complete EPW file ({cause}). Download it again.") from None
+        raise ValueError(
+            f"{document.file} is not a complete EPW file ({cause}). Download it again."
+        ) from None
     times = to_utc(one_year(from_parts(year, month, day, hour)), fixed(place["TZ"]), document.file, [])
-    air = {"temperature": celsius + ZERO_CELSIUS, "pressure": pressure, "irradiance": sun, "cloud_cover": sky / 10}
+    air = {
+        "temperature": celsius + ZERO_CELSIUS,
+        "pressure": pressure,
+        "irradiance": sun,
+        "cloud_cover": sky / 10,
+    }
     return Record(speed, direction, times, air, STANDARD_MAST, place["latitude"], place["longitude"])
 
 
@@ -84,7 +99,9 @@ def _aermet(document: Document, header: re.Match[str], zone: tzinfo | None) -> R
                 )
             rows += fields + [""] * (25 - len(fields))
     if not rows:
-        raise ValueError(f"{document.file} has an AERMET header but no hours: it is empty. Make the file again.")
+        raise ValueError(
+            f"{document.file} has an AERMET header but no hours: it is empty. Make the file again."
+        )
     field = dict(enumerate(_floats(rows).reshape(-1, 25).T, start=1))
     times = from_parts(field[1], field[2], field[3], field[5])
     if zone is not None:  # AERMET keeps local standard time all year

@@ -38,7 +38,10 @@ class Record:
     def conditions(self, rows: np.ndarray) -> dict[str, np.ndarray | None]:
         """Each quantity of `PLAUSIBLE` at `rows`, or None if it has no value there."""
         found = {name: within(values[rows], *PLAUSIBLE[name]) for name, values in self.air.items()}
-        return {name: found[name] if name in found and not np.isnan(found[name]).all() else None for name in PLAUSIBLE}
+        return {
+            name: found[name] if name in found and not np.isnan(found[name]).all() else None
+            for name in PLAUSIBLE
+        }
 
 
 def within(values: np.ndarray, low: float, high: float) -> np.ndarray:

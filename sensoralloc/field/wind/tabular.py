@@ -32,7 +32,9 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
     names = {column.name for column in table.columns}
     air = read_air(table)
     if is_isd_table(table.columns):
-        coded = {c.name: [cell.replace(",", "") for cell in table.raw(c)] for c in find(table.columns, "wnd|tmp")}
+        coded = {
+            c.name: [cell.replace(",", "") for cell in table.raw(c)] for c in find(table.columns, "wnd|tmp")
+        }
         (speed, direction), height, zone = isd_wind(coded["wnd"]), None, UTC
         if "tmp" in coded:
             air["temperature"] = isd_temperature(coded["tmp"])
@@ -45,10 +47,18 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
         zone = fixed(facts["utc offset seconds"] / 3600)
     elif abs(facts.get("time zone", np.nan)) < 24:
         zone = fixed(facts["time zone"])
-    assumed = zone is None and ({"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names)
+    assumed = zone is None and (
+        {"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names
+    )
     if assumed:
-        table.notes.append("Times that state no zone were read as UTC, as this service gives them. If not, pass timezone.")
-    spelt = [match[0] for column in table.columns if (match := re.search("dd.mm.yy|mm.dd.yy", f"{column.label} {column.below}".lower()))]
+        table.notes.append(
+            "Times that state no zone were read as UTC, as this service gives them. If not, pass timezone."
+        )
+    spelt = [
+        match[0]
+        for column in table.columns
+        if (match := re.search("dd.mm.yy|mm.dd.yy", f"{column.label} {column.below}".lower()))
+    ]
     if day_first is None and spelt and not any(re.search("yy.mm.dd", c.label.lower()) for c in table.columns):
         day_first = spelt[0].startswith("dd")
     times = read_times(table, day_first=day_first, zone=UTC if assumed else zone, typical_year=is_tmy3)
@@ -71,7 +81,10 @@ def select_station(table: Table, station: str | None) -> Table:
         names = table.text(named[0])
     elif len(position) == 2:
         names = table.text(position[0]) + "," + table.text(position[1])
-        if len(np.unique([table.numbers(c, measured=True).round(2) for c in position], axis=1).T) == 1 and station is None:
+        if (
+            len(np.unique([table.numbers(c, measured=True).round(2) for c in position], axis=1).T) == 1
+            and station is None
+        ):
             return table  # one mast, whose GPS position wanders
     if station is not None:
         table.preamble[:] = _own_title(table.preamble, str(station))

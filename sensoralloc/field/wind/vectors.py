@@ -50,7 +50,9 @@ class WindChoices:
     def __post_init__(self) -> None:
         SPEED.argument(self.speed_unit, "speed_unit")
         if self.direction_convention not in (None, "", "from", "towards"):
-            raise ValueError(f"direction_convention must be 'from' or 'towards', not {self.direction_convention!r}.")
+            raise ValueError(
+                f"direction_convention must be 'from' or 'towards', not {self.direction_convention!r}."
+            )
 
     def is_header(self, columns: Sequence[Column]) -> bool:
         """Whether a row names the columns of a wind."""
@@ -104,12 +106,19 @@ def _candidates(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
 
 def _components(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
     eastward, northward = (find(columns, pattern, without=STATISTICS) for pattern in (_EASTWARD, _NORTHWARD))
-    return [(u, v) for u in eastward for v in northward if re.findall(r"\d+", u.name) == re.findall(r"\d+", v.name)]
+    return [
+        (u, v)
+        for u in eastward
+        for v in northward
+        if re.findall(r"\d+", u.name) == re.findall(r"\d+", v.name)
+    ]
 
 
 def _height(column: Column) -> float | None:
     """The height in a header such as ``wind_speed_10m``, ``Speed @ 30 ft`` or ``u10``."""
-    if match := re.search(r"(\d+(?:\.\d+)?)[ _]?(m(?!in|ph|ps|ean|ax|/|[ _]s\b)|ft|feet)", column.label, re.I):
+    if match := re.search(
+        r"(\d+(?:\.\d+)?)[ _]?(m(?!in|ph|ps|ean|ax|/|[ _]s\b)|ft|feet)", column.label, re.I
+    ):
         return float(match[1]) * (1 if match[2] in "mM" else FOOT)
     match = re.fullmatch(r"(?:u|v|ws) (10|50|100)", column.name)
     return float(match[1]) if match else None
@@ -142,7 +151,9 @@ def _direction(table: Table, column: Column, choices: WindChoices) -> np.ndarray
     degrees = table.numbers(column, ANGLE, unit, measured=True)
     known = degrees[~np.isnan(degrees)]
     if unit is None and len(np.unique(known)) > 20 and np.abs(known).max() < 6.284:
-        raise ValueError(f"{table.file}: {column.label!r} looks like radians. Put '(rad)' or '(deg)' in its header.")
+        raise ValueError(
+            f"{table.file}: {column.label!r} looks like radians. Put '(rad)' or '(deg)' in its header."
+        )
     # Negative directions are real in a file that runs from -180 to 180. Alone, -1 and -9 are codes.
     if not np.isin(known[(known < 0) & (known >= -360)], (-1, -9, -9.9)).all():
         degrees = np.where((degrees < 0) & (degrees >= -360), degrees + 360, degrees)
@@ -151,7 +162,9 @@ def _direction(table: Table, column: Column, choices: WindChoices) -> np.ndarray
     codes, distinct = pd.factorize(table.raw(column)[gaps])
     degrees[gaps] = np.array([_compass(cell) for cell in distinct])[codes]
     if {"O", "NO", "SO"} & {cell.strip().upper() for cell in distinct}:
-        raise ValueError(f"{table.file}: O in {column.label!r} could be east or west. Use degrees, or N, E, S and W.")
+        raise ValueError(
+            f"{table.file}: O in {column.label!r} could be east or west. Use degrees, or N, E, S and W."
+        )
 
     stated = "from" if column.says("from") else None
     if column.says(r"towards?|to(?! (true |magnetic )?n(orth)?\b| \d)|heading|going"):
@@ -177,9 +190,13 @@ def _from_components(
 ) -> tuple[np.ndarray, np.ndarray, float | None]:
     if len(pairs) > 1:
         eastward = listing([u for u, _ in pairs])
-        raise ValueError(f"{table.file} has several pairs of wind components. Pass speed_column, as one of {eastward}.")
+        raise ValueError(
+            f"{table.file} has several pairs of wind components. Pass speed_column, as one of {eastward}."
+        )
     units = [table.unit(column, SPEED, choices.speed_unit, "speed_unit") for column in pairs[0]]
     if not any(units):
-        table.notes.append(f"{listing(pairs[0])} have no unit, and were read as m/s. Pass speed_unit if they are not.")
+        table.notes.append(
+            f"{listing(pairs[0])} have no unit, and were read as m/s. Pass speed_unit if they are not."
+        )
     u, v = (table.numbers(pairs[0][i], SPEED, units[i] or units[1 - i], measured=True) for i in (0, 1))
     return np.hypot(u, v), np.degrees(np.arctan2(-u, -v)) % 360, _height(pairs[0][0])

@@ -106,7 +106,10 @@ def read_wind(
     if record is None:
         table = parse_table(document, lambda row: choices.is_header(row) or is_isd_table(row), WIND_COLUMNS)
         record = read_record(select_station(table, station), choices, day_first=day_first, zone=zone)
-    elif direction_convention == "towards" or SPEED.argument(speed_unit, "speed_unit") not in (None, SPEED.find("m/s")):
+    elif direction_convention == "towards" or SPEED.argument(speed_unit, "speed_unit") not in (
+        None,
+        SPEED.find("m/s"),
+    ):
         raise ValueError(
             f"The format of {document.file} fixes speeds in m/s and directions as 'from'. "
             "Leave out speed_unit and direction_convention."
@@ -119,10 +122,15 @@ def read_wind(
     if times is not None:
         usable &= times.notna()
         if (times != times.normalize())[usable].any():  # rows with a date alone share their time by right
-            copies = usable & pd.DataFrame({"time": times, "speed": speed, "from": from_deg}).duplicated().to_numpy()
+            copies = (
+                usable
+                & pd.DataFrame({"time": times, "speed": speed, "from": from_deg}).duplicated().to_numpy()
+            )
             usable &= ~copies
             if copies.any():
-                notes.append(f"{copies.sum()} rows repeat the time and wind of another, and count as missing.")
+                notes.append(
+                    f"{copies.sum()} rows repeat the time and wind of another, and count as missing."
+                )
             if times.tz is None and times[usable].has_duplicates:
                 notes.append("Some times occur twice. If that is a clock change, pass timezone.")
     rows = np.flatnonzero(usable)

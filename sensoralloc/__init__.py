@@ -1,5 +1,8 @@
 """Place a few methane sensors so that leak rates can be estimated best, whatever the wind."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from sensoralloc import examples
 from sensoralloc._running import Progress
 from sensoralloc.design.evaluation import Score, evaluate
@@ -21,6 +24,31 @@ from sensoralloc.model.problem import Problem, Scenarios
 from sensoralloc.model.region import Box
 from sensoralloc.model.transport import Geometry
 from sensoralloc.model.wind import FixedWind, WindRecord, Winds, WindSector
+
+# These bring in pandas, pyproj and shapely, so each is loaded when it is first used.
+_LAZY = {
+    "estimate_leaks": "workflows.estimate",
+    "plan_site": "workflows.plan",
+    "read_sensors": "field.sites",
+    "read_sources": "field.sites",
+    "read_wind": "field.wind",
+}
+
+if TYPE_CHECKING:
+    from sensoralloc.field.sites import read_sensors, read_sources
+    from sensoralloc.field.wind import read_wind
+    from sensoralloc.workflows.estimate import estimate_leaks
+    from sensoralloc.workflows.plan import plan_site
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})
+
 
 __all__ = [
     "Box",
@@ -47,6 +75,7 @@ __all__ = [
     "WindRecord",
     "WindSector",
     "Winds",
+    "estimate_leaks",
     "evaluate",
     "examples",
     "gaussian_posterior",
@@ -54,6 +83,10 @@ __all__ = [
     "hypergradient",
     "invert",
     "place",
+    "plan_site",
+    "read_sensors",
+    "read_sources",
+    "read_wind",
     "rsaa",
     "sba",
     "squared_errors",

@@ -6,7 +6,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 WORKERS ?= 2
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book test lint lab clean
+.PHONY: book test lint lab bench clean
 
 # --all, because Sphinx cannot tell that a change in the package changes a page.
 book: $(READY)
@@ -24,6 +24,11 @@ lint: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter-lab book/index.ipynb --ServerApp.root_dir=.
 
+# About half an hour, on a machine that does nothing else. One part: make bench BENCHMARKS=speed
+BENCHMARKS ?= speed quality scale
+bench: .venv/.peers
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; $(BIN)/python benchmarks/tables.py; done
+
 clean:
 	rm -rf _build
 
@@ -32,4 +37,10 @@ $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[book,cluster,test]"
 	$(BIN)/python -c "import matplotlib.pyplot"
+	touch $@
+
+# qpth declares numpy<2, yet runs on NumPy 2. The bench extra holds what it imports.
+.venv/.peers: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt --editable ".[bench]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt --no-deps qpth
 	touch $@

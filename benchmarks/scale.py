@@ -1,0 +1,115 @@
+"""A large site: the time and memory of `place`, the cost of a step, and memory against scenarios.
+
+    python benchmarks/scale.py [--sources 1800] [--sensors 100] [--seed 0] [--parts place steps memory]
+
+Each measurement of memory has a new process. Each part replaces its own record in the output.
+"""
+
+import argparse
+import json
+import resource
+import statistics
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+from harness import machine, options, race, timed, use_threads
+from scipy.stats import qmc
+from tables import show
+
+import sensoralloc as sa
+from sensoralloc.field.export import write_json
+
+Record = dict[str, Any]
+
+
+def basin(n_sources: int, settings: argparse.Namespace) -> sa.Problem:
+    """Example II's settings on a square that grows, so that sources stay as dense as 100 on 40 m × 40 m."""
+    rng, half = np.random.default_rng(settings.seed), 2 * np.sqrt(n_sources)
+    xy, rates = rng.uniform(-half, half, (n_sources, 2)), rng.uniform(8, 10, n_sources)
+    return sa.examples.plume_site(xy, rates, settings.leak_probability)
+
+
+def spread_evenly(problem: sa.Problem, n_sensors: int) -> np.ndarray:
+    """Halton points over the sources' bounding box: the layout of someone with no model."""
+    sources = problem.sources.numpy()
+    return qmc.scale(qmc.Halton(2, scramble=False).random(n_sensors), sources.min(0), sources.max(0))
+
+
+def peak_gb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def alone(job: Callable[..., Any], settings: argparse.Namespace, *more: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn"), use_threads, (settings.threads,)) as process:
+        return process.submit(job, settings, *more).result()
+
+
+def place(settings: argparse.Namespace) -> Record:
+    problem, n = basin(settings.sources, settings), settings.sensors
+    layout, seconds = timed(partial(sa.place, problem, n, effort=settings.effort, seed=settings.seed))
+    if layout.status != "finished":
+        raise KeyboardInterrupt
+    record = {"sources": settings.sources, "sensors": n, "effort": settings.effort}
+    record |= {"seconds": seconds, "peak_gb": peak_gb(), "scores": {}}
+    for name, sensors in (
+        ("place", layout.sensors),
+        ("spread evenly", spread_evenly(problem, n)),
+        ("random", sa.starting_layout(problem, n, method="random", seed=settings.seed)),
+    ):
+        score = sa.evaluate(problem, sensors, n_scenarios=1000, seed=settings.seed + 1)
+        record["scores"][name] = {"mean": score.imse, "stderr": score.stderr}
+    return record | {"no_sensors": score.baseline}
+
+
+def steps(settings: argparse.Namespace) -> Record:
+    sizes, count, jobs = (settings.sources // 10, settings.sources), 8, {}
+    for size in sizes:
+        problem = basin(size, settings)
+        start = spread_evenly(problem, settings.sensors)
+        jobs[str(size)] = partial(sa.sba, problem, start, steps=count, batch_size=100, progress=False)
+    seconds = [statistics.median(times) / count for times in race(jobs, 5).values()]
+    return {"sources": sizes, "sensors": settings.sensors, "seconds": seconds}
+
+
+def peak_of_evaluate(settings: argparse.Namespace, n_scenarios: int) -> float:
+    problem = basin(100, settings)
+    sa.evaluate(problem, spread_evenly(problem, 20), n_scenarios=n_scenarios)
+    return peak_gb()
+
+
+def memory(settings: argparse.Namespace) -> Record:
+    counts = (2_000, 20_000, 200_000)
+    return {"scenarios": counts, "peak_gb": [alone(peak_of_evaluate, settings, each) for each in counts]}
+
+
+# The parent stays small: on Linux a new process inherits the peak memory of the one that starts it.
+PARTS = {"place": partial(alone, place), "steps": partial(alone, steps), "memory": memory}
+
+
+def main() -> None:
+    parser = options(__doc__, "scale", threads=2)
+    parser.add_argument("--sources", type=int, default=1800)
+    parser.add_argument("--sensors", type=int, default=100)
+    parser.add_argument("--leak-probability", type=float, default=1.0)
+    parser.add_argument("--effort", type=float, default=1.0)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    settings = parser.parse_args()
+    common = {"machine": machine(settings.threads), "seed": settings.seed}
+    common["leak_probability"] = settings.leak_probability
+    results = json.loads(settings.output.read_text(encoding="utf-8")) if settings.output.exists() else {}
+    for part in settings.parts:
+        results[part] = common | PARTS[part](settings)
+        write_json(settings.output, results)
+    show("scale", {part: results[part] for part in settings.parts})
+
+
+if __name__ == "__main__":
+    main()

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from scipy.cluster.vq import kmeans, vq
 from scipy.linalg import qr
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
@@ -17,6 +16,7 @@ from sensoralloc.design.feasible import host
 from sensoralloc.design.gaussian_risk import a_optimal
 from sensoralloc.design.greedy import greedy
 from sensoralloc.design.objective import chunks
+from sensoralloc.design.sparse_gp import fit_kernel, inducing_points
 from sensoralloc.model.problem import Problem
 
 
@@ -70,72 +70,17 @@ def support_points(problem: Problem, n_sensors: int, rng: np.random.Generator) -
     return points
 
 
-@torch.enable_grad()
 def sparse_gp(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
-    """The inducing points of a sparse Gaussian process (after Jakkala and Akella, 2023).
-
-    The kernel is Gibbs's non-stationary one. Its log length scale and log amplitude are interpolated from a
-    4 × 4 grid and fitted to simulated fields by marginal likelihood; the amplitude tells it where the air is
-    clean. The inducing points then maximise the variational bound on unlabelled places, with the labels set
-    to zero.
-    """
-    places, fields = _fields(problem, max(300, 6 * n_sensors), 32, rng)
+    """The inducing points of a sparse Gaussian process with a non-stationary kernel fitted to the gas."""
     lower, size = problem.region.lower, feasible.extent(problem) or 1
-    x, top = torch.from_numpy((places - lower) / size), (problem.region.upper - lower) / size
-    labels = torch.from_numpy(fields / (np.sqrt(np.mean(fields**2)) or 1)).T
-    knots = torch.from_numpy(np.stack(np.meshgrid(*np.linspace(0, top, 4).T), -1).reshape(-1, 2))
-
-    def local(z: Tensor, logs: Tensor) -> Tensor:
-        """The length scale and the amplitude at each point, (2, k)."""
-        return ((-((z[:, None] - knots) ** 2).sum(-1) / 0.03).softmax(1) @ logs.reshape(2, -1).T).exp().T
-
-    def kernel(a: Tensor, b: Tensor, logs: Tensor) -> Tensor:
-        (la, va), (lb, vb) = local(a, logs), local(b, logs)
-        total = la[:, None] ** 2 + lb**2
-        squared = (a**2).sum(1)[:, None] + (b**2).sum(1) - 2 * a @ b.T
-        return torch.outer(2 * la * va, lb * vb) / total * (-squared / total).exp()
-
-    def factor(matrix: Tensor, jitter: Tensor | float) -> Tensor:
-        return torch.linalg.cholesky(matrix + jitter * torch.eye(len(matrix), dtype=x.dtype, device=x.device))
-
-    def misfit(theta: Tensor) -> Tensor:
-        root = factor(kernel(x, x, theta[1:]), theta[0].exp())
-        return (
-            root.diagonal().log().sum()
-            + torch.linalg.solve_triangular(root, labels, upper=False).square().mean(1).sum() / 2
-        )
-
-    theta = _minimise(misfit, np.repeat([-2.5, 0.0], [17, 16]), [(-5, 0)] * 17 + [(-3, 2)] * 16, 15)
-    noise, logs = float(np.exp(theta[0])), torch.from_numpy(theta[1:])
-
-    def negative_bound(flat: Tensor) -> Tensor:
-        z = flat.reshape(-1, 2)
-        root = torch.linalg.solve_triangular(
-            factor(kernel(z, z, logs), 1e-6), kernel(z, x, logs), upper=False
-        )
-        return factor(root @ root.T, noise).diagonal().log().sum() - root.square().sum() / (2 * noise)
-
-    begin = (_gas(problem, n_sensors, rng)[2] - lower) / size
-    return lower + size * _minimise(
-        negative_bound, begin.ravel(), [(0, t) for t in top] * n_sensors, 60
-    ).reshape(-1, 2)
-
-
-def _minimise(
-    loss: Callable[[Tensor], Tensor], start: Array, bounds: list[tuple[int, float]], steps: int
-) -> Array:
-    def with_gradient(values: Array) -> tuple[float, Array]:
-        leaf = torch.from_numpy(values).requires_grad_()
-        value = loss(leaf)
-        return value.item(), torch.autograd.grad(value, leaf)[0].numpy()
-
-    return minimize(
-        with_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": steps}
-    ).x
+    labelled, fields = _fields(problem, 300, 64, rng)
+    kernel = fit_kernel((labelled - lower) / size, fields)
+    places, _, start = _gas(problem, n_sensors, rng)
+    return lower + size * inducing_points(kernel, (places - lower) / size, (start - lower) / size)
 
 
 def sspor(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
-    """The places that best rebuild a field: QR pivots of its leading singular vectors (Manohar et al., 2018)."""
+    """The QR pivots of the leading singular vectors of simulated fields (Manohar et al., 2018)."""
     places, fields = _fields(problem, max(1500, 10 * n_sensors), max(200, 2 * n_sensors), rng)
     modes = np.linalg.svd(fields, full_matrices=False)[2][:n_sensors]
     return places[np.resize(qr(modes, mode="r", pivoting=True)[1], n_sensors)]

@@ -1,5 +1,6 @@
 """Judging a layout source by source, by measures other than the IMSE (the paper's section 4.4)."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -26,17 +27,18 @@ class Validation:
     @property
     def relative_error(self) -> float:
         """Σ|error| / Σ rate, over all sources and scenarios."""
-        return float((self.estimates - self.rates).abs().sum() / self.rates.sum())
+        return float((self.estimates - self.rates).abs().sum()) / (float(self.rates.sum()) or math.nan)
 
     @property
     def mape(self) -> float:
-        """The mean of |error| / rate over the leaks. It has no finite limit if rates can come close to zero."""
+        """The mean of |error| / rate over the leaks. It has no finite limit if rates come close to zero."""
         return float(self._ratios().mean())
 
     @property
     def median_ape(self) -> float:
         """The median of |error| / rate over the leaks."""
-        return float(self._ratios().median())
+        ratios = self._ratios()
+        return float(ratios.median() - (-ratios).median()) / 2  # torch takes the lower of two middle values
 
     @property
     def mape_of_means(self) -> float:
@@ -62,6 +64,9 @@ class Validation:
 
 @torch.no_grad()
 def validate(problem: Problem, sensors: Numbers, *, n_scenarios: int = 10_000, seed: Seed = 1) -> Validation:
-    """Keep every true and estimated rate of the scenarios that `evaluate` would draw with this seed."""
+    """Keep every true and estimated rate of the scenarios that `evaluate` would draw with this seed.
+
+    `sensors` is a layout, (n, 2). The result holds 2 × `n_scenarios` × p numbers.
+    """
     scenarios, estimates = zip(*simulate(problem, sensors, n_scenarios, seed), strict=True)
     return Validation(torch.cat([part.rates for part in scenarios]), torch.cat(estimates))

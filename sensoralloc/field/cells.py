@@ -13,6 +13,8 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(
     r"([+-]?(?:\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+))(e[+-]?\d+)?(-?) ?([^\d\s.,:+-].*)?", re.I
 )
+_FEET_AND_INCHES = re.compile(r"(\d+(?:\.\d+)?) ?['′’](?:[ -]?(\d+(?:\.\d+)?) ?(?:\"|”|''|′′))?")
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\ufeff\u200b]")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[+-]?\d{{1,3}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
@@ -33,7 +35,7 @@ def unguard(text: str) -> str:
 
 def clean(text: str) -> str:
     """A name as it is meant: on one line, with single spaces and composed accents."""
-    return " ".join(unguard(unicodedata.normalize("NFC", text).strip(" \ufeff\u200b")).split())
+    return " ".join(unguard(_CONTROLS.sub("", unicodedata.normalize("NFC", text)).strip(" ")).split())
 
 
 def plain(text: str) -> str:
@@ -61,6 +63,8 @@ def number(text: str, decimal: str | None) -> tuple[float, str]:
     `decimal` settles only what could be read either way, such as ``1.234``.
     """
     text = plain(text).removeprefix("'")
+    if match := _FEET_AND_INCHES.fullmatch(text):
+        return float(match[1]) + float(match[2] or 0) / 12, "ft"
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     match = _NUMBER.fullmatch(text)

@@ -124,10 +124,18 @@ class Table:
         self, column: Column, quantity: Quantity, given: str | None = None, argument: str = ""
     ) -> Unit | None:
         """The unit that the file states, or else the one `given` by the caller. They may not disagree."""
-        stated = column.unit(quantity)
-        for cell in self.raw(column)[:200]:
-            stated = stated or quantity.exactly(cells.number(cell, ".")[1] if re.search(r"\d", cell) else "")
-        chosen = quantity.argument(given, argument)
+        stated, chosen = column.unit(quantity), quantity.argument(given, argument)
+        sample = [cell for cell in self.raw(column)[:200] if re.search(r"\d", cell)]
+        suffixes = [cells.number(cell, ".")[1] for cell in sample]
+        in_cells = [unit for suffix in suffixes if suffix and (unit := quantity.exactly(suffix))]
+        if in_cells and not stated and not chosen:
+            if "" in suffixes:
+                fix = f"Pass {argument} for those without" if argument else "Put their unit in the header"
+                raise ValueError(
+                    f"{self.file}: only some cells of {column.label!r} have a unit. "
+                    f"{fix}: one of {quantity.choices}."
+                )
+            return in_cells[0]
         if stated and chosen and stated != chosen:
             raise ValueError(
                 f"{self.file}: column {column.label!r} is in {stated.name}, but {argument}={given!r}. "
@@ -146,7 +154,7 @@ class Table:
     ) -> np.ndarray:
         """A column as floats in our units, NaN where it is empty. A unit in a cell overrides `unit`.
 
-        In a `measured` series, words and the odd garbled cell are gaps, and so are `codes` such as -999.
+        In a `measured` series, words, bounds (<0.5), the odd garbled cell and `codes` such as -999 are gaps.
         Anywhere else a cell that is not a number is an error.
         """
         positions, distinct = pd.factorize(self.raw(column))
@@ -154,15 +162,17 @@ class Table:
         if measured and codes:
             values[np.isin(values, _CODES)] = np.nan
         converted = values * unit.factor + unit.offset if unit else values.copy()
-        garbled = np.zeros(len(values), dtype=bool)
+        garbled, censored = np.zeros((2, len(values)), dtype=bool)
         for suffix, rows in suffixes.items():
             own = quantity.exactly(suffix) if quantity else None
             converted[rows] = values[rows] * own.factor + own.offset if own else np.nan
             for row in [] if own else rows:
                 cell = distinct[row].strip()
-                garbled[row] = bool(re.search(r"\d", cell)) if measured else not cells.MISSING.fullmatch(cell)
+                gap = cells.MISSING.fullmatch(cell) or (measured and not re.search(r"\d", cell))
+                garbled[row] = not gap
+                censored[row] = cell.startswith(("<", ">"))
         garbled = garbled[positions]
-        if not measured or garbled.mean() > 0.01:
+        if not measured or (garbled & ~censored[positions]).mean() > 0.01:
             self.refuse(column, garbled, "is not a number. Correct the cell, or empty it.")
         if garbled.any():
             self.notes.append(

@@ -22,8 +22,8 @@ _LONGITUDE = (
     rf"(lon|long|lng|longitude|longitud|lange|langengrad){_SUFFIX}",
     r"(.* )?(lon|long|lng|longitude)( .*)?",
 )
-_X = (rf"{_PREFIX}x{_METRIC}", rf"{_PREFIX}(x )?(east|easting)( x)?{_METRIC}")
-_Y = (rf"{_PREFIX}y{_METRIC}", rf"{_PREFIX}(y )?(north|northing)( y)?{_METRIC}")
+_X = (rf"{_PREFIX}x{_METRIC}", rf"{_PREFIX}(x )?(east|easting)( x)?{_METRIC}", rf"(utm )?e{_METRIC}")
+_Y = (rf"{_PREFIX}y{_METRIC}", rf"{_PREFIX}(y )?(north|northing)( y)?{_METRIC}", rf"(utm )?n{_METRIC}")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"([NSEW]?) ?([+-]?){_PART}(?:[°od: ]+{_PART}(?:['′’: ]+{_PART})?)?[°o'′’\"” ]*([NSEW]?)", re.I
@@ -84,17 +84,18 @@ def locate(lat: np.ndarray, lon: np.ndarray, frame: Frame | None, file: str) -> 
         row = np.argmax(distance)
         swapped = np.linalg.norm(used.to_xy(lon[row], lat[row])) < distance[row] / 2
         raise ValueError(
-            f"{file}: latitude {lat[row]:g}, longitude {lon[row]:g} is {distance[row] / 1e3:,.0f} km from the middle "
-            f"of the site; the limit is {MAX_DISTANCE / 1e3:,.0f} km. "
+            f"{file}: latitude {lat[row]:g}, longitude {lon[row]:g} is {distance[row] / 1e3:,.0f} km from "
+            f"the middle of the site; the limit is {MAX_DISTANCE / 1e3:,.0f} km. "
             + (swap if swapped else "Look for a lost minus sign, or for swapped latitude and longitude.")
         )
     return xy, used
 
 
 def looks_like_degrees(xy: np.ndarray) -> bool:
-    """Whether supposed metres are a speck, away from the origin, within the range of longitude and latitude."""
-    size = np.abs(xy).max()
-    speck = 0 < np.ptp(xy, axis=0).max() < 0.5 or (len(xy) == 1 and (xy.round(3) != xy).all())
+    """Whether supposed metres are a speck, away from the origin, within the range of degrees."""
+    size, extent = np.abs(xy).max(), np.ptp(xy, axis=0).max()
+    finer_than_a_millimetre = (xy.round(3) != xy).mean() > 0.5
+    speck = 0 < extent < 0.5 or (finer_than_a_millimetre and extent < min(10, size / 5))
     return bool(speck and 2 < size <= 180)
 
 

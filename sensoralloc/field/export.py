@@ -17,7 +17,7 @@ from .text import FilePath
 
 
 def write_bytes(path: FilePath, data: bytes) -> Path:
-    """Write a file atomically, making its folder if need be. If that fails, an earlier file stays as it was."""
+    """Write a file atomically, making its folder if need be. On failure, an earlier file stays as it was."""
     target = Path(path).expanduser()
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")

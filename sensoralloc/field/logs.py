@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Column, Table, find, listing
-from .readings import match_columns, read_ppm
+from .readings import read_readings
 from .stamps import parse_stamps
 from .tables import parse_table, read_document
 from .text import FilePath
@@ -62,6 +62,7 @@ def read_log(
     """Read a table with a time, a wind, and one column of methane for each sensor.
 
     A column belongs to the sensor whose whole name it holds, so ``ch4_ppm_NE`` is NE and neither N nor E.
+    A table with a row for each time and sensor, and the sensors' names in a column, is read too.
     `concentration_unit` is ``"ppm"`` or ``"ppb"``, for columns that do not say. The other arguments are those
     of `read_wind`.
     """
@@ -70,32 +71,16 @@ def read_log(
         raise ValueError(f"sensor_names must be a list of different names, not {sensor_names!r}.")
     choices = WindChoices(speed_column, direction_column, speed_unit, direction_convention)
     zone = zone_argument(timezone)
-    table = parse_table(
-        read_document(path), choices.is_header, f"a time, methane for each sensor, and {WIND_COLUMNS}"
-    )
-    matched = match_columns(table, names)
-    if not matched:
-        raise ValueError(
-            f"{table.file} has no column for any of the sensors {listing(names)}. Its columns are "
-            f"{listing(table.columns)}. Name one for each sensor, such as 'ch4_ppm_{names[0]}'."
-        )
-    rest = [column for column in table.columns if column not in matched.values()]
+    wanted = f"a time, methane for each sensor, and {WIND_COLUMNS}"
+    table = parse_table(read_document(path), choices.is_header, wanted, sheet="log|reading|data")
+    ppm, used = read_readings(table, names, concentration_unit)
+    rest = [column for column in table.columns if column not in used]
     record = read_record(replace(table, columns=rest), choices, day_first=day_first, zone=zone)
     if record.times is None or record.times.isna().all():
         raise ValueError(
             f"{table.file} has no dates and times. Add a column 'time', written like 2024-05-09 14:30."
         )
 
-    ppm = np.full((len(table), len(names)), np.nan)
-    for position, name in enumerate(names):
-        if name in matched:
-            ppm[:, position] = read_ppm(table, matched[name], name, concentration_unit)
-    if np.isnan(ppm).all():
-        raise ValueError(
-            f"{table.file} has no readings: {listing(list(matched.values()))} are empty. Export it again."
-        )
-    if absent := [name for name in names if name not in matched]:
-        table.notes.append(f"The log has no column for the sensors {listing(absent)}.")
     if spare := [column for column in rest if column.says("ch 4|methane")]:
         table.notes.append(f"The columns {listing(spare)} match no sensor, and were not used.")
 
@@ -131,9 +116,8 @@ def _merge(table: Table, times: pd.DatetimeIndex, values: np.ndarray) -> np.ndar
             f"{table.file}: {clashes[0]} occurs twice with different values, as when clocks go back. "
             "Pass timezone, such as 'America/Denver'."
         )
-    table.notes.append(
-        f"{len(times) - len(first)} rows repeat a time. The first value at each time was kept."
-    )
+    if len(clashes):
+        table.notes.append(f"{len(clashes)} times occur twice with different values. The first were kept.")
     return first.to_numpy(copy=True)
 
 
@@ -145,14 +129,13 @@ def read_windows(
     The times are UTC, or naive if neither the file nor `timezone` tells the zone.
     """
     zone = zone_argument(timezone)
-    table = parse_table(
-        read_document(path),
-        lambda row: len(find(row, _START)) > 0 and find(row, _END) not in ([], find(row, _START)),
-        "'start' and 'end'",
-    )
+    table = parse_table(read_document(path), _has_edges, "'start' and 'end'", sheet="window|event|release")
     (start_texts, start_columns), (end_texts, end_columns) = _edge(table, _START), _edge(table, _END)
     # Parsed together, since one date such as 25/01/2024 settles the order of day and month for all.
     readings, offsets = parse_stamps(np.concatenate([start_texts, end_texts]), day_first)
+    if end_columns[0] == start_columns[0]:  # one date, and two times of day: the window may pass midnight
+        for starts, ends in (reading.reshape(2, -1) for reading in readings):
+            ends[ends < starts] += 86_400
     edges = []
     for half, columns in ((slice(len(table)), start_columns), (slice(len(table), None), end_columns)):
         refuse_times(table, columns[0], np.isnan(readings[0][half]), day_first)
@@ -162,9 +145,14 @@ def read_windows(
     if (start.tz is None) != (end.tz is None):
         raise ValueError(f"{table.file} gives a time zone for only one of start and end. Pass timezone.")
     table.refuse(
-        end_columns[0], end <= start, "is not after the start of its window. Correct it, or remove the row."
+        end_columns[-1], end <= start, "is not after the start of its window. Correct it, or remove the row."
     )
     return start, end
+
+
+def _has_edges(columns: Sequence[Column]) -> bool:
+    starts, ends = find(columns, _START), find(columns, _END)
+    return bool(starts and ends and starts != ends)
 
 
 def _edge(table: Table, pattern: str) -> tuple[np.ndarray, list[Column]]:

@@ -7,17 +7,52 @@ from dataclasses import replace
 
 import numpy as np
 
-from .columns import Column, Table, listing
+from .columns import Column, Table, find, listing
 from .units import CONCENTRATION
 from .wind.record import typical
 
 # What may stand beside a sensor's name in the header of its column.
 _FILLER = re.compile(
-    r"(ch ?4|methane|pp[mb]v?|[nuμ]mol|mol|conc|concentration|sensor|reading|value|avg|average|mean|dry|raw|at|in| )*"
+    r"(ch ?4|methane|pp[mb]v?|[nuμ]mol|mol|conc|concentration|sensor|reading|value"
+    r"|avg|average|mean|dry|raw|at|in| )*"
 )
 
 
-def match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
+def read_readings(table: Table, names: Sequence[str], unit: str | None) -> tuple[np.ndarray, list[Column]]:
+    """The (T, n) readings of the sensors in ppm, with NaN for gaps, and the columns that they came from."""
+    ppm = np.full((len(table), len(names)), np.nan)
+    if matched := _match_columns(table, names):
+        used, present = list(matched.values()), set(matched)
+        for name, column in matched.items():
+            ppm[:, names.index(name)] = _read_ppm(table, column, name, unit)
+    elif used := _stacked_columns(table, names):
+        owners, values = table.text(used[0]), _read_ppm(table, used[1], "", unit)
+        present = set(owners)
+        for position, name in enumerate(names):
+            ppm[:, position] = np.where(owners == name, values, np.nan)
+        if unknown := sorted(present - {"", *names}):
+            table.notes.append(f"The rows of {listing(unknown)} match no sensor, and were not used.")
+    else:
+        raise ValueError(
+            f"{table.file} has no column for any of the sensors {listing(names)}. Its columns are "
+            f"{listing(table.columns)}. Name one for each sensor, such as 'ch4_ppm_{names[0]}'."
+        )
+    if np.isnan(ppm).all():
+        raise ValueError(f"{table.file} has no readings in {listing(used)}. Export it again.")
+    if absent := [name for name in names if name not in present]:
+        table.notes.append(f"The log has no column for the sensors {listing(absent)}.")
+    return ppm, used
+
+
+def _stacked_columns(table: Table, names: Sequence[str]) -> list[Column]:
+    """The column of names and the column of methane, if the table has a row for each time and sensor."""
+    owners = find(table.columns, "(sensor|device|station|node|unit|monitor)( ?(name|id))?|name|id")
+    owners = [column for column in owners if set(table.text(column)) & set(names)]
+    values = [c for c in table.columns if c not in owners and _FILLER.fullmatch(_spellings(c.label)[2])]
+    return [owners[0], values[0]] if owners and len(values) == 1 else []
+
+
+def _match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     """The column of each sensor that has one. A column goes to the name that fits it most closely."""
     spellings = [(name, _spellings(name)) for name in names]
     claims: dict[str, list[tuple[int, Column]]] = {}
@@ -39,9 +74,8 @@ def match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     matched = {}
     for name, found in claims.items():
         # Of 'T' and 'ch4_ppm_T', the second is sensor T.
-        best = [column for _, column in found if column.says("ch 4|methane|pp[mb]v?")] or [
-            c for _, c in found
-        ]
+        ranks = [(not column.says("ch 4|methane|pp[mb]v?"), level) for level, column in found]
+        best = [column for rank, (_, column) in zip(ranks, found, strict=True) if rank == min(ranks)]
         if len(best) > 1:
             raise ValueError(
                 f"{table.file}: {listing(best)} all fit sensor {name!r}. Keep one, and rename the rest."
@@ -50,7 +84,7 @@ def match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     return matched
 
 
-def read_ppm(table: Table, column: Column, name: str, given: str | None) -> np.ndarray:
+def _read_ppm(table: Table, column: Column, name: str, given: str | None) -> np.ndarray:
     """One sensor's readings in ppm, with NaN for gaps and for missing-value codes."""
     header = replace(
         column, label=column.label.replace(name, " ") if CONCENTRATION.find(name) else column.label

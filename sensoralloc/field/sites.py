@@ -18,7 +18,7 @@ from .coordinates import (
     read_metres,
     read_positions,
 )
-from .geojson import is_geojson, read_features, to_site
+from .geojson import are_metres, is_geojson, read_features, to_site
 from .tables import Document, parse_table, read_document
 from .text import FilePath
 from .units import FRACTION, LENGTH, RATE, Quantity
@@ -38,7 +38,14 @@ _NAME = (
     f"{_THING}|description|title",
 )
 _HEIGHT = (r"(.* )?(height|heightm|heightft|hgt|ht|agl|hohe|hauteur|altura)( .*)?", r"[zh]( m| ft)?")
-_RATE = (r"(.* )?(rates?|(mean|leak|emission)rate)( .*)?", r"(.* )?(emissions?|flux|flow)( .*)?|q( .*)?")
+_RATE = (
+    r"(.* )?(leak|emissions?|release) ?rates?( .*)?",
+    r"(.* )?(rates?|meanrate)( .*)?",
+    r"(.* )?(emissions?|flux|flow)( .*)?|q( .*)?",
+)
+_NOT_THE_VALUE = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl"
+_NOT_A_LEAK_RATE = "prob|probability|production|throughput|oil|water|failure|sample|sampling|factor|type"
+_SHEETS = {"source": "source|equipment", "sensor": "sensor|mount|monitor"}
 _PROBABILITY = (r"(.* )?(prob|(leak)?probability|likelihood|chance)( .*)?|p ?leak",)
 
 
@@ -97,9 +104,9 @@ def _read(
     document = read_document(path)
     coordinates = None
     if is_geojson(document):
-        table, coordinates = _point_features(document)
+        table, coordinates = _point_features(document, in_metres=frame is None)
     else:
-        table = parse_table(document, has_positions, POSITION_COLUMNS)
+        table = parse_table(document, has_positions, POSITION_COLUMNS, sheet=_SHEETS[kind], most_rows=limit)
     if len(table) > limit:
         raise ValueError(
             f"{table.file} has {len(table):,} {kind}s; the limit is {limit:,}. Split the site into parts."
@@ -107,28 +114,18 @@ def _read(
 
     if frame != "own":
         xy = read_positions(table, frame) if coordinates is None else to_site(coordinates, frame, table.file)
+    elif coordinates is not None and are_metres(coordinates):
+        table.notes.append("The coordinates cannot be a site in degrees, and were read as x and y in metres.")
+        xy, frame = coordinates, None
     elif coordinates is not None:
         xy, frame = locate(coordinates[:, 1], coordinates[:, 0], None, table.file)
-    # With both kinds, sources go by degrees, which other files can share; sensors keep the x and y of their plan.
+    # With both kinds, sources go by degrees, which other files can share. Sensors keep their plan's x and y.
     elif (degrees := read_degrees(table)) is None or (kind == "sensor" and read_metres(table) is not None):
         xy, frame = read_positions(table, None), None
     else:
         xy, frame = locate(*degrees, None, table.file)
 
-    heights = _optional(
-        table,
-        _HEIGHT,
-        LENGTH,
-        MAX_HEIGHT,
-        f"a height above the ground, from 0 to {MAX_HEIGHT:g} m",
-        height_unit,
-    )
-    if np.isnan(heights).all() and (
-        ignored := find(table.columns, "(.* )?(elevation|elev|altitude|alt)( .*)?")
-    ):
-        table.notes.append(
-            f"{listing(ignored)} was not used. Name it 'height' if it is measured from the ground."
-        )
+    heights = _heights(table, height_unit)
     rates, probabilities = np.full((2, len(table)), np.nan)
     if kind == "source":
         rates = _optional(table, _RATE, RATE, np.inf, "a rate of zero or more")
@@ -138,14 +135,45 @@ def _read(
     return Points(_names(table, kind), xy, heights, rates, probabilities, frame, tuple(table.notes))
 
 
-def _point_features(document: Document) -> tuple[Table, np.ndarray]:
-    features = read_features(document)
+def _heights(table: Table, given: str | None) -> np.ndarray:
+    LENGTH.argument(given, "height_unit")
+    meaning = f"a height above the ground, from 0 to {MAX_HEIGHT:g} m"
+    heights = _optional(table, _HEIGHT, LENGTH, MAX_HEIGHT, meaning, given)
+    if np.isnan(heights).all():
+        if ignored := find(table.columns, "(.* )?(elevation|elev|altitude|alt)( .*)?"):
+            table.notes.append(
+                f"{listing(ignored)} was not used. Name it 'height' if it is above the ground."
+            )
+        return heights
+    column, *beside = table.filled(find(table.columns, *_HEIGHT, without=_NOT_THE_VALUE)) + [
+        c for c in find(table.columns, *_HEIGHT) if c.says("units?")
+    ]
+    if column.says("z") and not column.says("height|agl") and np.nanmin(heights) > 30:
+        raise ValueError(
+            f"{table.file}: {column.label!r} may be measured from sea level. "
+            "Name it 'height' if it is measured from the ground, or else 'elevation'."
+        )
+    if not beside and table.unit(column, LENGTH, given, "height_unit") is None:
+        if feet := [other for other in table.columns if other.unit(LENGTH) == LENGTH.find("ft")]:
+            raise ValueError(
+                f"{table.file}: {column.label!r} has no unit, and {feet[0].label!r} is in feet. "
+                "Pass height_unit='ft' or height_unit='m'."
+            )
+        if np.nanmedian(heights) > 5:
+            table.notes.append(
+                f"{column.label!r} was read as metres. If it is in feet, pass height_unit='ft'."
+            )
+    return heights
+
+
+def _point_features(document: Document, *, in_metres: bool) -> tuple[Table, np.ndarray]:
+    features = read_features(document, in_metres=in_metres)
     points = [(part, properties) for part, properties in features if part.geom_type == "Point"]
     if not points:
         raise ValueError(f"{document.file} has no points. Give each source or sensor as a Point feature.")
     notes = list(document.notes)
     if len(points) < len(features):
-        notes.append(f"{len(features) - len(points)} shapes that are not points were left out.")
+        notes.append(f"Shapes that are not points were left out: {len(features) - len(points)}.")
     labels = list(dict.fromkeys(key for _, properties in points for key in properties))
     rows = [["" if found.get(key) is None else str(found[key]) for key in labels] for _, found in points]
     body = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
@@ -163,9 +191,7 @@ def _optional(
     given: str | None = None,
 ) -> np.ndarray:
     """The values of a column that need not be there."""
-    others = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl" + (
-        "|prob|probability" if quantity is RATE else ""
-    )
+    others = f"{_NOT_THE_VALUE}|{_NOT_A_LEAK_RATE}" if quantity is RATE else _NOT_THE_VALUE
     found = table.filled(find(table.columns, *patterns, without=others))
     if not found:
         return np.full(len(table), np.nan)
@@ -174,7 +200,9 @@ def _optional(
             f"{table.file}: each of {listing(found)} could be {meaning}. Keep one, and rename the rest."
         )
     column = found[0]
-    unit = table.unit(column, quantity, given, "height_unit")
+    if quantity is RATE and column.says("flow|flux") and not column.says("leak|emissions?"):
+        table.notes.append(f"{column.label!r} was read as the rate of a leak. Rename it if it is not.")
+    unit = table.unit(column, quantity, given, "height_unit" if quantity is LENGTH else "")
     foreign = (
         r"\b(m?s?cf[mdh]?|tpy|tons?|s?lpm|m 3|per|mg|lbs?|kg|g|t)\b"
         if quantity is RATE

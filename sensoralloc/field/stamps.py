@@ -13,9 +13,22 @@ _DAY = 86_400.0
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 _CLOCK_START = re.compile(r"\d{1,2}:\d\d|(?<=\dT)\d{4}|(?<= )\d{1,2} ?[AaPp][Mm]")
-_CLOCK = re.compile(r"(\d{1,2})(?::?(\d\d))?(?::?(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(.*)", re.I)
+_CLOCK = re.compile(
+    r"(\d{1,2})(?::?(\d\d))?(?::?(\d\d(?:[.,]\d+)?))? ?(?:([ap])(?:\.?m\b\.?|$))? ?(.*)", re.I
+)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})[-/.] ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[ :_]?([0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
+# Rarer spellings, and how to turn each into a date followed by a time of day.
+_RESPELLINGS = (
+    (r"^\s*(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? +(\S*\d[-/.]\d.*|.* \d{4})$", r"\2 \1"),  # 13:00 25/02/2024
+    (r"^(.*) (\d\d?:[\d:]+(?: [A-Z]{3,4})?) (\d{4})\s*$", r"\1 \3 \2"),  # Mon Feb 5 13:00:00 2024
+    (r"(?<=[A-Za-z/]\d{4}):(?=\d\d:)", " "),  # 05FEB2024:13:00:00
+    (r"(?<=\d)[ _T](\d\d?)[-.](\d\d)[-.](\d\d)\s*$", r" \1:\2:\3"),  # 2024-02-25_13-00-00
+    (r"(?<=\d)[ _T](\d\d?)[h.](\d\d)\s*$", r" \1:\2"),  # 25.02.2024 13.00
+    (r"(?<=\d[-/.]\d\d)(\d\d)?[ T](\d\d)(\d\d)(Z?)\s*$", r"\1 \2:\3\4"),  # 2024-02-25 1300
+    (r"(?<=\d[-/.]\d\d)(\d\d)?[ T](\d\d?)h?(Z?)\s*$", r"\1 \2:00\3"),  # 2024-02-25 13
+    (r" +[A-Z][a-z]+/[A-Za-z_/]+\s*$", ""),  # 2024-02-25 13:00 America/Denver, whose zone is read elsewhere
+)
 
 
 def parse_stamps(texts: np.ndarray, day_first: bool | None) -> tuple[list[np.ndarray], np.ndarray]:
@@ -25,6 +38,9 @@ def parse_stamps(texts: np.ndarray, day_first: bool | None) -> tuple[list[np.nda
     """
     if (numeric := _from_numbers(texts)) is not None:
         return [numeric[0]], numeric[1]
+    for pattern, spelling in _RESPELLINGS:
+        if any(re.search(pattern, text) for text in texts[:20]):
+            texts = pd.Series(texts, dtype=object).str.replace(pattern, spelling, regex=True).to_numpy()
     # A long record has few distinct dates and few distinct times of day, so each is parsed once.
     dates, clocks = [], []
     for text in texts:

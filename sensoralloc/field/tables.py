@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ import pandas as pd
 from . import cells
 from .columns import Column, Table, listing
 from .text import FilePath, decode, is_workbook, read_bytes
-from .units import QUANTITIES
+from .units import QUANTITIES, words
+from .workbooks import sheet_rows, visible_sheets
 
 HeaderTest = Callable[[Sequence[Column]], bool]
 
@@ -45,31 +47,73 @@ def read_document(path: FilePath) -> Document:
     return Document(Path(path).name, text, b"", notes)
 
 
-def parse_table(document: Document, is_header: HeaderTest, wanted: str) -> Table:
-    """The table under the first row that passes `is_header`. `wanted` describes that row for the error."""
-    closest: list[Column] = []
-    for separator, top, read_body in _sheets(document) if document.workbook else _splits(document):
-        for position, row in enumerate(top):
-            columns = [Column(i, label) for i, cell in enumerate(row) if (label := cells.clean(cell))]
-            named = [column for column in columns if not re.match(r"[-+]?[\d.,:/ T-]+$", column.label)]
-            if len(row) > MAX_COLUMNS:
-                raise ValueError(
-                    f"{document.file} has more than {MAX_COLUMNS:,} columns. Keep those that are needed."
-                )
-            if len(named) > 1 and is_header(columns):
-                body = read_body(position)
-                table = Table(document.file, columns, body, top[:position], separator, list(document.notes))
-                return _trim(replace(table, row_word="row") if document.workbook else table, row)
-            if len(named) > len(closest) and (separator != " " or len(closest) < 2):
-                closest = columns
-    found = f"Its columns seem to be {listing(closest)}." if closest else "It has no header row."
+@dataclass(frozen=True)
+class _Candidate:
+    """One way to see a file as a grid: a sheet, or text split at a separator."""
+
+    top: list[list[str]]
+    read_body: Callable[[int], pd.DataFrame]
+    separator: str = ""
+    sheet: str = ""
+
+
+def parse_table(
+    document: Document, is_header: HeaderTest, wanted: str, *, sheet: str, most_rows: int | None = None
+) -> Table:
+    """The table under the first row that passes `is_header`. `wanted` describes that row for the error.
+
+    Among the sheets of a workbook, those whose title matches the pattern `sheet` come first.
+    """
+    if most_rows and next(islice(re.finditer(r"\d.*", document.text), 2 * most_rows, None), None):
+        raise ValueError(
+            f"{document.file} has too many rows; the limit is {most_rows:,}. Split it into parts."
+        )
+    if document.text[:100].lstrip().startswith(('{"', "{\n")):
+        raise ValueError(f"{document.file} is JSON. Download or save it as CSV.")
+    candidates = _sheets(document, sheet) if document.workbook else _splits(document)
+    for number, candidate in enumerate(candidates):
+        position = _header_row(document.file, candidate.top, is_header)
+        if position is None:
+            continue
+        header, notes = candidate.top[position], list(document.notes)
+        if document.workbook and not re.search(sheet, words(candidate.sheet)):
+            rest = candidates[number + 1 :]
+            if others := [c.sheet for c in rest if _header_row(document.file, c.top, is_header) is not None]:
+                notes.append(f"Sheet {candidate.sheet!r} was read, and {listing(others)} left out.")
+        body, above = candidate.read_body(position), candidate.top[:position]
+        row_word = "row" if document.workbook else "line"
+        table = Table(document.file, _columns(header), body, above, candidate.separator, notes, row_word)
+        return _trim(table, header)
+    headers = [[_names(row) for row in c.top if len(_names(row)) > 1] for c in candidates]
+    closest = next((max(rows, key=len) for rows in headers if rows), None)
+    found = f"Its columns seem to be {listing(closest)}." if closest else "It has no such row."
     raise ValueError(f"{document.file} needs a header row with {wanted}. {found}")
 
 
-Candidate = tuple[str, list[list[str]], Callable[[int], pd.DataFrame]]
+def _columns(row: list[str]) -> list[Column]:
+    return [Column(index, label) for index, cell in enumerate(row) if (label := cells.clean(cell))]
 
 
-def _splits(document: Document) -> Iterator[Candidate]:
+def _names(row: list[str]) -> list[Column]:
+    return [column for column in _columns(row) if not re.match(r"[-+]?[\d.,:/ T-]+$", column.label)]
+
+
+def _header_row(file: str, top: list[list[str]], is_header: HeaderTest) -> int | None:
+    def passes(row: list[str]) -> bool:
+        if len(row) > MAX_COLUMNS and len(_columns(row)) > MAX_COLUMNS:
+            raise ValueError(f"{file} has more than {MAX_COLUMNS:,} columns. Keep those that are needed.")
+        return len(_names(row)) > 1 and is_header(_columns(row))
+
+    for position, row in enumerate(top):
+        if passes(row):
+            # A short title block may look like a header too: the site's position, or the weather now.
+            below = top[position + 1 : position + 4]
+            if not any(not any(gap) and other != row and passes(other) for gap, other in pairwise(below)):
+                return position
+    return None
+
+
+def _splits(document: Document) -> list[_Candidate]:
     """The top rows of a text file, split at each separator that it may use, the likeliest first."""
     text = document.text
     lines = [line + "\n" for line in text[:2_000_000].split("\n", _TITLE_ROWS)[:_TITLE_ROWS]]
@@ -83,13 +127,15 @@ def _splits(document: Document) -> Iterator[Candidate]:
         # Decimal commas split rows but not the header, so only rows without numbers have a say.
         width = max((len(row) for row, _ in rows if not any(map(_is_value, row))), default=0)
         options.append((0.5 if separator == " " else width - 1, separator, rows))
-    for _, separator, rows in sorted(options, key=lambda option: -option[0]):
 
-        def read_body(header: int, separator: str = separator, rows: list = rows) -> pd.DataFrame:
-            row, line = rows[header]
-            return _read_lines(document.file, text[sum(map(len, lines[:line])) :], separator, len(row), line)
+    def read_body(separator: str, rows: list[tuple[list[str], int]], header: int) -> pd.DataFrame:
+        row, line = rows[header]
+        return _read_lines(document.file, text[sum(map(len, lines[:line])) :], separator, len(row), line)
 
-        yield separator, [row for row, _ in rows], read_body
+    return [
+        _Candidate([row for row, _ in rows], partial(read_body, separator, rows), separator)
+        for _, separator, rows in sorted(options, key=lambda option: -option[0])
+    ]
 
 
 def _read_lines(file: str, text: str, separator: str, width: int, header_line: int) -> pd.DataFrame:
@@ -116,30 +162,21 @@ def _read_lines(file: str, text: str, separator: str, width: int, header_line: i
     return body.set_axis(body.index + header_line).iloc[1:]
 
 
-def _sheets(document: Document) -> Iterator[Candidate]:
-    """The top rows of each visible sheet of a workbook."""
-    import openpyxl
+def _sheets(document: Document, preferred: str) -> list[_Candidate]:
+    """The top rows of each visible sheet of a workbook, the `preferred` first."""
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter
-            book = openpyxl.load_workbook(io.BytesIO(document.workbook), read_only=True, data_only=True)
-            sheets = []
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()
-                    rows = sheet.iter_rows(values_only=True)
-                    sheets.append([["" if cell is None else str(cell) for cell in row] for row in rows])
-    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
-        raise ValueError(
-            f"{document.file} is not a readable workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-    for grid in sheets:
+    def read_body(sheet: Any, header: int) -> pd.DataFrame:
+        grid = sheet_rows(sheet, document.file)
+        body = pd.DataFrame(grid[header:], index=range(header + 1, len(grid) + 1), dtype=object)
+        return body.where(body.notna(), "").iloc[1:]
 
-        def read_body(header: int, grid: list[list[str]] = grid) -> pd.DataFrame:
-            body = pd.DataFrame(grid[header:], index=range(header + 1, len(grid) + 1), dtype=object)
-            return body.where(body.notna(), "").iloc[1:]
-
-        yield "", list(islice(grid, _TITLE_ROWS)), read_body
+    sheets = visible_sheets(document.workbook, document.file)
+    return [
+        _Candidate(
+            sheet_rows(sheet, document.file, _TITLE_ROWS), partial(read_body, sheet), sheet=sheet.title
+        )
+        for sheet in sorted(sheets, key=lambda sheet: not re.search(preferred, words(sheet.title)))
+    ]
 
 
 def _is_value(cell: str) -> bool:
@@ -150,6 +187,9 @@ def _is_value(cell: str) -> bool:
 
 def _is_units_row(row: Sequence[str]) -> bool:
     filled = [cell.strip(" ()[]") for cell in row if cell.strip()]
+    dashes = [re.fullmatch("[-–—=:]+", cell) is not None for cell in filled]  # a rule, or "no unit"
+    if all(dashes) or (sum(dashes) > 1 and dashes[0] and not any(map(_is_value, filled))):
+        return True
     return not any(_is_value(cell) and cell not in ("0-1", "1") for cell in filled) and any(
         cell != "M" and (_LOGGER_WORDS.fullmatch(cell) or any(q.exactly(cell) for q in QUANTITIES))
         for cell in filled
@@ -166,7 +206,12 @@ def _trim(table: Table, header: list[str]) -> Table:
         cell = "".join(grid[row]).strip()
         footer = after_blank[row] and not (counts[row:] > 1).any() and " " in cell and not _is_value(cell)
         keep[row] = not (footer or not cell or cell.startswith(("#", "```")))
-    keep &= ~np.array([cell.startswith("# ") and not cell[2:3].isdigit() for cell in grid[:, 0]], dtype=bool)
+    comments = keep & np.array(
+        [cell[:2] == "# " and not cell[2:3].isdigit() for cell in grid[:, 0]], dtype=bool
+    )
+    if comments.any():
+        table.notes.append(f"Rows that start with '# ' were left out as comments: {comments.sum()}.")
+    keep &= ~comments
 
     columns = table.columns
     first = columns[0].index

@@ -28,6 +28,11 @@ _OTHER_FORMATS = {
     b"GRIB": "a GRIB file",
     b"PAR1": "a Parquet file",
     b"\x00\x00\x27\x0a": "a shapefile",
+    b"SQLite format": "a GeoPackage or another database",
+    b"<?xml": "KML or other XML",
+    b"<kml": "KML",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
 }
 _NON_LATIN_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
@@ -57,7 +62,7 @@ def read_bytes(path: FilePath) -> bytes:
         ) from None
     _check_size(len(data), file.name)
     for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
+        if data[:50].removeprefix(codecs.BOM_UTF8).lower().startswith(start.lower()):
             raise ValueError(f"{file.name} is {kind}. Save it as CSV, xlsx or, for shapes, GeoJSON.")
     if not data.removeprefix(codecs.BOM_UTF8).strip():
         raise ValueError(f"{file.name} is empty. Export it again, with a header row and data.")
@@ -98,10 +103,11 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
     # Other scripts have whole words outside ASCII.
     runs = re.findall(rb"[\x80-\xff](?:[\x40-\x7e]?[\x80-\xff])*", data[:1_000_000])
     if any(re.search(rb"[\x80-\xff]{4}", run) or len(run) > 6 for run in runs):
-        guess = from_bytes(
-            b" ".join(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[:1_000_000])),
-            cp_isolation=_NON_LATIN_PAGES,
-        ).best()
+        high = b"".join(runs)
+        if re.fullmatch(rb"[\x40-\x7e\xa8\xb8\xb9\xc0-\xff]+", high) and sorted(high)[len(high) // 2] >= 0xE0:
+            return data.decode("cp1251", "replace"), "cp1251"  # letters only, and mostly small ones
+        foreign = [word for word in re.findall(rb"[\x40-\xff]+", data[:1_000_000]) if not word.isascii()]
+        guess = from_bytes(b" ".join(foreign), cp_isolation=_NON_LATIN_PAGES).best()
         if guess is not None:
             return data.decode(guess.encoding, "replace"), guess.encoding
     return data.decode("cp1252", "replace"), "cp1252"

@@ -10,7 +10,7 @@ import pandas as pd
 from . import cells
 from .columns import Column, Table, find
 from .stamps import full_year, parse_stamps
-from .zones import to_utc, zone_in
+from .zones import named_zone, to_utc, zone_in
 
 _STAMP = (
     r"(.* )?(date ?time|time ?stamp|time|date|valid|datum|zeit|uhrzeit|zeitstempel|fecha|hora|heure)( .*)?"
@@ -18,15 +18,15 @@ _STAMP = (
 )
 _NOT_A_STAMP = "zone|offset|peak|gust|max|elapsed|duration|sunrise|sunset|tmx|tmn"
 _HAS_CLOCK = re.compile(r"\d:\d\d")
-_ONLY_CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
+_ONLY_CLOCK = re.compile(r"\s*\d{1,2}:\d\d(?!.*(\d[-/.]\d+[-/.]\d| \d{4}))")
 
 
 def read_times(
     table: Table, *, day_first: bool | None, zone: tzinfo | None, typical_year: bool = False
 ) -> pd.DatetimeIndex | None:
-    """The time of each row: UTC if the file or `zone` tells the zone, else naive. None if no column has times.
+    """The time of each row: UTC if the file or `zone` tells the zone, else naive. None if there are none.
 
-    The odd unreadable time is NaT. A `typical_year` has its months, which come from several years, put into one.
+    The odd unreadable time is NaT. A `typical_year` has its months, from several years, put into one.
     """
     found = _stamp_texts(table)
     if found is None:
@@ -69,7 +69,8 @@ def as_times(
     typical_year: bool = False,
 ) -> pd.DatetimeIndex:
     """Parsed stamps as times. An offset in a cell counts first, then a zone in a header, then `zone`."""
-    zone = zone_in(" ".join(f"{column.label} {column.below}" for column in columns)) or zone
+    headers = " ".join(f"{column.label} {column.below}" for column in columns)
+    zone = named_zone(_first(table, columns[-1])) or zone_in(headers) or zone
     clock = _from_seconds(seconds)
     if typical_year:
         clock = one_year(clock)
@@ -192,9 +193,13 @@ def _clock_texts(table: Table, named: list[Column]) -> tuple[np.ndarray, list[Co
     if is_clock(table, column):
         return table.raw(column), [column]
     hour = table.numbers(column)
+    after = [c for c in table.columns if c.index > column.index]  # in YY MM DD hh mm, the second mm
     minute, second = (
-        table.numbers(found[0]) if (found := find(table.columns, pattern)) else np.zeros(len(table))
-        for pattern in ("minute|min|mn", "second|sec|ss")
+        table.numbers(found[0]) if found else np.zeros(len(table))
+        for found in (
+            find(table.columns, "minute|min|mn") or find(after[:1], "mm"),
+            find(after, "second|sec|ss"),
+        )
     )
     if np.nanmax(hour, initial=0) > 24:
         hour, minute = np.divmod(hour, 100)

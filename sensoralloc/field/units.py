@@ -13,7 +13,7 @@ _STANDARD_CUBIC_FOOT = 16.043e-3 * 101_325 * FOOT**3 / (8.314462 * 288.706)
 
 
 def words(text: str) -> str:
-    """Lower-case words without accents or punctuation: ``WindSpeed_10m (km/h)`` is ``wind speed 10 m km h``."""
+    """Lower-case words without accents or punctuation: ``WindSpeed_10m`` is ``wind speed 10 m``."""
     text = text.replace("°", " deg ").replace("º", " deg ").replace("%", " percent ")
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
@@ -65,10 +65,10 @@ class Quantity:
 
 _METRE = r"(?:m|met(?:er|re)s?)"
 _FEET = r"(?:ft|feet|foot)"
-_PER_SECOND = r" ?(?:per |p)?(?:s|secs?|seconds?)"
-_PER_HOUR = r" ?(?:per |p)?(?:h|hrs?|hours?)"
-_PER_DAY = r" ?(?:per |p)?(?:d|day)"
-_PER_YEAR = r" ?(?:per |p)?(?:y|yr|year|a)"
+_PER_SECOND = r"(?: ch 4)? ?(?:per |p)?(?:s|secs?|seconds?)"
+_PER_HOUR = r"(?: ch 4)? ?(?:per |p)?(?:h|hrs?|hours?)"
+_PER_DAY = r"(?: ch 4)? ?(?:per |p)?(?:d|day)"
+_PER_YEAR = r"(?: ch 4)? ?(?:per |p)?(?:y|yr|year|a)"
 _DEGREES = r"(?:deg(?:rees?)? ?)?"
 
 LENGTH = Quantity((Unit("ft", _FEET, FOOT), Unit("km", "km", 1e3), Unit("cm", "cm", 0.01), Unit("m", _METRE)))
@@ -82,7 +82,13 @@ SPEED = Quantity(
         Unit("m/s", "(?:windspeed)?" + _METRE + _PER_SECOND),
     )
 )
-ANGLE = Quantity((Unit("radians", "rad|radians?", 180 / pi), Unit("degrees", "degs?|degrees?|grad")))
+ANGLE = Quantity(
+    (
+        Unit("radians", "rad|radians?", 180 / pi),
+        Unit("tens of degrees", "(?:10 s|tens)(?: of)? deg(?:rees)?", 10),
+        Unit("degrees", "degs?|degrees?|grad"),
+    )
+)
 RATE = Quantity(
     (
         Unit("kg/h", "kg" + _PER_HOUR),
@@ -97,6 +103,7 @@ RATE = Quantity(
         Unit("lb/h", "lbs?" + _PER_HOUR, POUND),
         Unit("lb/day", "lbs?" + _PER_DAY, POUND / 24),
         Unit("scfh", "scf" + _PER_HOUR, _STANDARD_CUBIC_FOOT),
+        Unit("scfm", "scfm|scf (?:per )?min", _STANDARD_CUBIC_FOOT * 60),
         Unit("Mscf/day", "ms?cf" + _PER_DAY, _STANDARD_CUBIC_FOOT * 1e3 / 24),
     )
 )

@@ -1,6 +1,7 @@
 """Time zones: how files and callers name them, and wall-clock times as UTC."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -9,8 +10,10 @@ import pandas as pd
 
 # Hours ahead of UTC. CST is the North American one.
 _ABBREVIATIONS = {
-    "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "aest": 10, "aedt": 11, "akst": -9, "akdt": -8, "hst": -10,
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9,
+    "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "hst": -10,
     "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+    "akst": -9, "akdt": -8,
 }  # fmt: skip
 _OFFSET = r"([+-])(\d{1,2})(?::?(\d\d))?"
 
@@ -43,13 +46,18 @@ def zone_argument(value: str | float | None) -> tzinfo | None:
         ) from None
 
 
+def named_zone(text: str) -> tzinfo | None:
+    """The zone whose name, such as ``America/Denver``, stands in `text`."""
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_]+)+", text):
+        with suppress(ZoneInfoNotFoundError, OSError):  # Date/Time, for one
+            return ZoneInfo(name)
+    return None
+
+
 def zone_in(header: str) -> tzinfo | None:
     """The zone that a header names, as in ``time_utc`` or ``Date Time, GMT-06:00``."""
-    if match := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header):
-        try:
-            return ZoneInfo(match[0])
-        except (ZoneInfoNotFoundError, OSError):
-            pass  # Date/Time, for one
+    if zone := named_zone(header):
+        return zone
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
     for word in re.findall(r"(?:utc|gmt) ?[+-]\d[\d:]*|[a-z]{3,}", spaced):
         if (hours := offset_hours(word)) is not None:
@@ -63,7 +71,7 @@ def standard_time(zone: tzinfo, year: int) -> tzinfo:
 
 
 def to_utc(clock: pd.DatetimeIndex, zone: tzinfo, file: str, notes: list[str]) -> pd.DatetimeIndex:
-    """Wall-clock times, in the order of the file, as UTC. That order tells the two passes of a repeated hour apart."""
+    """Wall-clock times as UTC. Their order in the file tells the two passes of a repeated hour apart."""
     known = clock.dropna()
     if len(known) > 1 and (np.diff(known.to_numpy()) < np.timedelta64(0, "s")).mean() > 0.5:
         return to_utc(clock[::-1], zone, file, notes)[::-1]
@@ -72,16 +80,21 @@ def to_utc(clock: pd.DatetimeIndex, zone: tzinfo, file: str, notes: list[str]) -
     skipped = early.isna() & clock.notna()
     if skipped.any():
         raise ValueError(
-            f"{file}: {clock[skipped][0]} does not exist in {zone}, where clocks went forward then. If the logger "
-            f"keeps standard time all year, pass timezone='{standard_time(zone, known[0].year)}'."
+            f"{file}: {clock[skipped][0]} does not exist in {zone}, where clocks went forward then. If the "
+            f"logger keeps standard time all year, pass timezone='{standard_time(zone, known[0].year)}'."
         )
     twice = np.flatnonzero((early != clock.tz_localize(zone, ambiguous=~first_pass)) & clock.notna())
     days = clock[twice].normalize()
     for day in days.unique():
         rows = twice[days == day]
         steps = np.diff(clock[rows].to_numpy()) / np.timedelta64(1, "s")
-        if len(steps) and steps.min() <= 0:
-            first_pass[rows[np.argmin(steps) + 1 :]] = False
+        same_time = pd.Series(rows).groupby(clock[rows])
+        if (
+            steps < 0
+        ).any():  # each step back starts the other pass: a file may list one sensor after another
+            first_pass[rows[1:]] = np.cumsum(steps <= steps.min() / 2) % 2 == 0
+        elif (steps == 0).any():  # hourly, or sorted by the clock
+            first_pass[rows] = same_time.cumcount() < same_time.transform("size") / 2
         else:
             notes.append(f"{clock[rows[0]]} came twice in {zone}, and was taken as the first of the two.")
     return clock.tz_localize(zone, ambiguous=first_pass).tz_convert("UTC")

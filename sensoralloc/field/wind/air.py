@@ -10,15 +10,18 @@ from .record import PLAUSIBLE, typical
 # Columns about a measurement, beside the measurement itself.
 STATISTICS = (
     r"gusts?|peak|max|maximum|(?<!\d )min|minimum|hi|high|std|stdev|stddev|sd|dev|deviation|sigma|variance"
-    r"|source|uncert|uncertainty|flags?|qc|quality|status|count"
+    r"|source|uncert|uncertainty|flags?|qc|quality|status|count|[nsew](std|max|min)"
 )
 _TEMPERATURE = (
-    r"(.* )?(air ?temp(erature)?|temp(erature)? air|ambient temp(erature)?|dry ?bulb|air ?tc?)( .*)?|tmp[fc]|t 2 m",
-    r"((avg|mean|outdoor|2 m) )?(temp[fc]?|temperatur[ea]?)( (\d+ m|deg|[cfk]|deg[cf]|avg|mean|out|celsius))*",
+    r"(.* )?(air ?temp(erature)?|temp(erature)? air|ambient temp(erature)?|dry ?bulb|air ?tc?)( .*)?"
+    r"|tmp[fc]|t 2 m|atmp",
+    r"((avg|mean|outdoor|2 m) )?(temp[fc]?|temperatur[ea]?)"
+    r"( (\d+ m|deg|[cfk]|deg[cf]|avg|mean|out|celsius))*",
 )
 _PRESSURE = (r"(.* )?(station|surface) pressure( .*)?|sp|ps", r"(.* )?(pressure|press?|baro|bp)( .*)?|p 2 m")
 _IRRADIANCE = (
-    r"ghi( .*)?|global horiz.*|(shortwave|solar|global) ?(rad|radiation|irradiance).*|irradiance.*|slr ?k?w.*",
+    r"ghi( .*)?|global horiz.*|(shortwave|solar|global) ?(rad|radiation|irradiance).*",
+    r"irradiance.*|slr ?k?w.*",
 )
 _CLOUD = (
     r"tot ?cld|tcc|(total )?(cloud|sky) ?(cover|fraction)( percent| pct| oktas| tenths)?|clouds?( all)?",
@@ -29,11 +32,11 @@ _SKY = {"CLR": 0, "SKC": 0, "NSC": 0, "NCD": 0, "FEW": 1.5, "SCT": 3.5, "BKN": 6
 
 
 def read_air(table: Table) -> dict[str, np.ndarray]:
-    """Those quantities of `PLAUSIBLE` that the table has. A column that cannot be read gets a note, not an error."""
+    """Those quantities of `PLAUSIBLE` that the table has. An unreadable column gets a note, not an error."""
     air = {}
     for name, patterns, without in (
         ("temperature", _TEMPERATURE, "dew|wet|soil"),
-        ("pressure", _PRESSURE, "sea|msl|slp|altimeter|vapou?r"),
+        ("pressure", _PRESSURE, "sea|msl|slp|altimeter|vapou?r|wth|weather|change|tendency"),
         ("irradiance", _IRRADIANCE, "illum|clear|m?j"),
         ("cloud_cover", _CLOUD, "low|mid"),
         ("stability", _STABILITY, "parameter"),

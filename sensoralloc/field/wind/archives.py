@@ -15,6 +15,7 @@ from .record import STANDARD_MAST, Record, one_station, typical, within
 
 _AERMET_HEADER = re.compile(r"\s*([\d.]+)([NS])\s+([\d.]+)([EW])\s.*(UA_ID|SF_ID|VERSION)", re.I)
 _ISD_LINE = re.compile(r"\d{4}\w{6}\d{17}.[+-]\d{5}[+-]\d{6}")
+_ISD_LITE_LINE = re.compile(r"\d{4}( \d\d){3}( +-?\d+){8} *$", re.M)
 _ISD_DOUBTED = ("2", "3", "6", "7")  # the quality codes for suspect and erroneous values
 # Golder's relation as straight lines, 1/L = a + b log10(z0), for the classes A to F.
 _GOLDER = np.array(
@@ -31,11 +32,13 @@ def read_archive(document: Document, zone: tzinfo | None, station: str | None) -
         return _aermet(document, header, zone)
     if _ISD_LINE.match(top):
         return _isd(document, station)
+    if _ISD_LITE_LINE.match(top):
+        return _isd_lite(document)
     return None
 
 
 def stability_class(obukhov_length: np.ndarray, roughness: np.ndarray) -> np.ndarray:
-    """The Pasquill class, 0 to 5, whose line lies nearest to 1/L at that roughness length. Both are in metres."""
+    """The Pasquill class, 0 to 5, whose line lies nearest to 1/L at that roughness. Lengths are in m."""
     # The lines cross above a roughness of about a metre.
     lines = _GOLDER[:, 0] + _GOLDER[:, 1] * np.log10(np.clip(roughness, 1e-3, 1.0))[:, None]
     distance = np.abs(lines - 1 / np.where(obukhov_length == 0, np.nan, obukhov_length)[:, None])
@@ -77,6 +80,8 @@ def _epw(document: Document) -> Record:
         raise ValueError(
             f"{document.file} is not a complete EPW file ({cause}). Download it again."
         ) from None
+    if data["minute"].nunique() > 1:  # several records an hour, each stamped with its last minute
+        hour = hour - 1 + data["minute"].replace(0, 60).to_numpy(float) / 60
     times = to_utc(one_year(from_parts(year, month, day, hour)), fixed(place["TZ"]), document.file, [])
     air = {
         "temperature": celsius + ZERO_CELSIUS,
@@ -115,6 +120,14 @@ def _aermet(document: Document, header: re.Match[str], zone: tzinfo | None) -> R
     latitude = float(header[1]) * (1 if header[2] in "Nn" else -1)
     longitude = float(header[3]) * (1 if header[4] in "Ee" else -1)
     return Record(field[16], field[17], times, air, typical(within(field[18], 0.1, 500)), latitude, longitude)
+
+
+def _isd_lite(document: Document) -> Record:
+    rows = [line.split() for line in document.text.split("\n") if _ISD_LITE_LINE.match(line)]
+    year, month, day, hour, celsius, _, _, direction, speed, sky, _, _ = np.array(rows, dtype=float).T
+    air = {"temperature": celsius / 10 + ZERO_CELSIUS, "cloud_cover": sky / 8}
+    times = from_parts(year, month, day, hour).tz_localize("UTC")
+    return Record(speed / 10, direction, times, air, STANDARD_MAST)
 
 
 def _isd(document: Document, station: str | None) -> Record:

@@ -55,7 +55,7 @@ def typical(values: np.ndarray) -> float | None:
     return float(np.median(known)) if len(known) else None
 
 
-def one_station(names: np.ndarray, station: str | None, file: str) -> np.ndarray:
+def one_station(names: np.ndarray, station: str | None, file: str, kind: str = "stations") -> np.ndarray:
     """Which rows belong to the chosen station, or to the only one."""
     distinct = [name for name in pd.unique(names) if name]
     if station is None and len(distinct) < 2:
@@ -63,7 +63,7 @@ def one_station(names: np.ndarray, station: str | None, file: str) -> np.ndarray
     wanted = str(station).replace(" ", "").casefold()
     chosen = [name for name in distinct if name.replace(" ", "").casefold() == wanted]
     if station is None or not chosen:
-        problem = "holds several stations" if station is None else f"has no station {station!r}"
+        problem = f"holds several {kind}" if station is None else f"has no station {station!r}"
         choices = ", ".join(map(repr, distinct[:30]))
         fix = f"Pass station, as one of {choices}." if distinct else "It names none: leave out station."
         raise ValueError(f"{file} {problem}. {fix}")

@@ -10,13 +10,14 @@ import numpy as np
 from .. import cells
 from ..columns import Column, Table, find
 from ..times import read_times
-from ..units import words
-from ..zones import fixed
+from ..units import LENGTH, words
+from ..zones import fixed, named_zone, zone_in
 from .air import read_air
 from .archives import isd_temperature, isd_wind
 from .record import STANDARD_MAST, Record, one_station, typical, within
 from .vectors import WindChoices, read_vectors
 
+_LEVEL = "((measurement|sensor|anemometer|mast) )?height( agl)?( m| ft)?"
 _POSITION = ("lat|latitude", "lon|long|longitude")
 
 
@@ -30,6 +31,12 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
     if day_first not in (None, True, False):
         raise ValueError(f"day_first must be True, False or None, not {day_first!r}.")
     names = {column.name for column in table.columns}
+    if weights := find(table.columns, "frequency|freq|occurrences?|probability"):
+        raise ValueError(
+            f"{table.file} looks like a wind rose, with weights in {weights[0].label!r}. "
+            "Give a record with one row for each time, or remove that column."
+        )
+    table = _with_title_units(table)
     air = read_air(table)
     if is_isd_table(table.columns):
         coded = {
@@ -47,9 +54,13 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
         zone = fixed(facts["utc offset seconds"] / 3600)
     elif abs(facts.get("time zone", np.nan)) < 24:
         zone = fixed(facts["time zone"])
-    assumed = zone is None and (
-        {"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names
-    )
+    elif "drct" in names:  # the Iowa Environmental Mesonet may name the zone above the table
+        zone = (
+            next((named_zone(row[0]) for row in table.preamble if "Time Zone" in "".join(row[:1])), None)
+            or zone
+        )
+    in_utc = {"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names
+    assumed = in_utc and zone is None and not any(zone_in(column.label) for column in table.columns)
     if assumed:
         table.notes.append(
             "Times that state no zone were read as UTC, as this service gives them. If not, pass timezone."
@@ -63,6 +74,8 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
         day_first = spelt[0].startswith("dd")
     times = read_times(table, day_first=day_first, zone=UTC if assumed else zone, typical_year=is_tmy3)
 
+    for column in find(table.columns, _LEVEL)[:1] if height is None else []:
+        height = typical(within(table.numbers(column, LENGTH, column.unit(LENGTH), measured=True), 0.1, 500))
     if height is None and (is_tmy3 or names & {"drct", "wnd"}):
         height = STANDARD_MAST
     latitude = facts.get("latitude", _coordinate(table, _POSITION[0], 90))
@@ -74,6 +87,11 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
 
 def select_station(table: Table, station: str | None) -> Table:
     """The rows of one station. Grid points without names are called by their latitude and longitude."""
+    for column in find(table.columns, _LEVEL, "(pressure )?level")[:1]:
+        levels = table.text(column)
+        if len(set(levels) - {""}) > 1:
+            rows = one_station(levels, station, table.file, "heights")
+            table, station = replace(table, body=table.body[rows]), None
     named = find(table.columns, "station( id)?|stid|location id", "station name|site( id| name)?|location")
     position = [found[0] for pattern in _POSITION if (found := find(table.columns, pattern))]
     names = np.full(len(table), "", dtype=object)
@@ -89,6 +107,19 @@ def select_station(table: Table, station: str | None) -> Table:
     if station is not None:
         table.preamble[:] = _own_title(table.preamble, str(station))
     return replace(table, body=table.body[one_station(names, station, table.file)])
+
+
+def _with_title_units(table: Table) -> Table:
+    """Units that stand above the header: 'WS10M Wind Speed (m/s)', or 'Wind Speed Units' over 'm/s'."""
+    rows = [row for row in table.preamble if any(row)]
+    units = {}
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        if match := re.fullmatch(r"(\w+) .*\(([^()]+)\)[ ,]*", ",".join(row)):
+            units[match[1]] = match[2]
+        units |= {name[:-6]: unit for name, unit in zip(row, below, strict=False) if name.endswith(" Units")}
+    return replace(
+        table, columns=[replace(c, below=c.below or units.get(c.label, "")) for c in table.columns]
+    )
 
 
 def _own_title(rows: list[list[str]], station: str) -> list[list[str]]:

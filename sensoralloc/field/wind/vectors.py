@@ -14,8 +14,8 @@ from .air import STATISTICS
 from .record import typical
 
 WIND_COLUMNS = (
-    "a wind speed and a wind direction, such as 'wind_speed (m/s)' and 'wind_direction', or with 'u' and 'v'. "
-    "For other names, pass speed_column and direction_column"
+    "a wind speed and a wind direction, such as 'wind_speed (m/s)' and 'wind_direction', "
+    "or with 'u' and 'v'. For other names, pass speed_column and direction_column"
 )
 
 _SPEED = (
@@ -24,7 +24,8 @@ _SPEED = (
     r"wind( \d+ m)?( (m s|ms|mps|mph|km h|kmh|kph|knots|kts?|kn))?",
 )
 _DIRECTION = (
-    r"(.* )?(wind ?(dir|richtung)\w*|w ?dir|wd|drct|wind (from|to|towards?|bearing|deg|degrees?|angle|heading))( .*)?",
+    r"(.* )?(wind ?(dir|richtung)\w*|w ?dir|wd|drct"
+    r"|wind (from|to|towards?|bearing|deg|degrees?|angle|heading))( .*)?",
     r"(.* )?(direction|dir|direccion|bearing)( .*)?|(from|to|towards?) deg\w*",
     r"wind|dd",
 )
@@ -81,7 +82,11 @@ def read_vectors(table: Table, choices: WindChoices) -> tuple[np.ndarray, np.nda
     # One measurement in several units, or as both degrees and compass points, leaves nothing to choose.
     units = {column.unit(SPEED) for column in speeds} - {None}
     if len(units) == len(speeds) and len({_height(column) for column in speeds}) == 1:
-        speeds = speeds[:1]
+        asked = SPEED.argument(choices.speed_unit, "speed_unit")
+        speeds = [column for column in speeds if column.unit(SPEED) == asked] or speeds[:1]
+    # Nor does a Campbell logger's mean speed, stored once by itself and once with the wind vector.
+    if len({re.sub(" (avg|s wvt)$", "", column.name) for column in speeds}) == 1:
+        speeds = [column for column in speeds if column.says("wvt")] or speeds
     directions = [c for c in directions if any(re.search(r"\d", cell) for cell in table.raw(c))] or directions
     if len(speeds) == 1 and (height := _height(speeds[0])):
         directions = [column for column in directions if _height(column) == height] or directions
@@ -99,6 +104,8 @@ def read_vectors(table: Table, choices: WindChoices) -> tuple[np.ndarray, np.nda
 
 
 def _candidates(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    if any(column.says("hourly") for column in columns):
+        columns = [column for column in columns if not column.says("daily|monthly")]
     speeds = find(columns, *_SPEED, without=_NOT_WIND + "|dir|direction")
     rest = [column for column in columns if column not in speeds]
     return speeds, find(rest, *_DIRECTION, without=_NOT_WIND + "|normal|irradiance")
@@ -126,47 +133,55 @@ def _height(column: Column) -> float | None:
 
 def _calm(table: Table, column: Column) -> np.ndarray:
     codes, distinct = pd.factorize(table.raw(column))
-    return np.array([cell.strip().casefold() == "calm" for cell in distinct])[codes]
+    return np.array(
+        [re.fullmatch(r"calm|< ?(0[.,]\d+|1([.,]0+)?)", cell.strip(), re.I) is not None for cell in distinct]
+    )[codes]
 
 
 def _speed(table: Table, column: Column, choices: WindChoices) -> np.ndarray:
     unit = table.unit(column, SPEED, choices.speed_unit, "speed_unit")
     if unit is None:
         raise ValueError(
-            f"{table.file} does not give the unit of {column.label!r}. Pass speed_unit, as one of {SPEED.choices}, "
-            "or put the unit in the header."
+            f"{table.file} does not give the unit of {column.label!r}. "
+            f"Pass speed_unit, as one of {SPEED.choices}, or put the unit in the header."
         )
     speed = table.numbers(column, SPEED, unit, measured=True)
     speed[np.isin(np.round(speed / unit.factor, 6), (99, 99.9, 99.99))] = np.nan
     if (usual := typical(speed) or 0) > _MAX_TYPICAL_SPEED:
         raise ValueError(
-            f"{table.file}: in {unit.name}, {column.label!r} has a median of {usual:.0f} m/s, which is a storm. "
-            "Check the unit in the header, or speed_unit."
+            f"{table.file}: in {unit.name}, {column.label!r} has a median of {usual:.0f} m/s, "
+            "which is a storm. Check the unit in the header, or speed_unit."
         )
     return speed
 
 
 def _direction(table: Table, column: Column, choices: WindChoices) -> np.ndarray:
     unit = table.unit(column, ANGLE)
-    degrees = table.numbers(column, ANGLE, unit, measured=True)
+    degrees = table.numbers(column, ANGLE, unit, measured=True, codes=False)
     known = degrees[~np.isnan(degrees)]
     if unit is None and len(np.unique(known)) > 20 and np.abs(known).max() < 6.284:
         raise ValueError(
             f"{table.file}: {column.label!r} looks like radians. Put '(rad)' or '(deg)' in its header."
         )
-    # Negative directions are real in a file that runs from -180 to 180. Alone, -1 and -9 are codes.
-    if not np.isin(known[(known < 0) & (known >= -360)], (-1, -9, -9.9)).all():
+    if unit is None and len(np.unique(known)) > 20 and np.isin(known, [*range(37), 99]).all():
+        raise ValueError(
+            f"{table.file}: {column.label!r} looks like tens of degrees. "
+            "Put '(10s deg)' or '(deg)' in its header."
+        )
+    # Negative directions are real in a file that runs from -180 to 180. Alone, -1, -9 and -99 are codes.
+    codes = np.array([-1, -9, -9.9, -99, -99.9, -99.99]) * (unit.factor if unit else 1)
+    if not np.isin(known[(known < 0) & (known >= -360)], codes).all():
         degrees = np.where((degrees < 0) & (degrees >= -360), degrees + 360, degrees)
     degrees[(degrees > 360) & (degrees < 360.01)] = 360  # 2π, rounded up
     gaps = np.isnan(degrees)
-    codes, distinct = pd.factorize(table.raw(column)[gaps])
-    degrees[gaps] = np.array([_compass(cell) for cell in distinct])[codes]
+    positions, distinct = pd.factorize(table.raw(column)[gaps])
+    degrees[gaps] = np.array([_compass(cell) for cell in distinct])[positions]
     if {"O", "NO", "SO"} & {cell.strip().upper() for cell in distinct}:
         raise ValueError(
             f"{table.file}: O in {column.label!r} could be east or west. Use degrees, or N, E, S and W."
         )
 
-    stated = "from" if column.says("from") else None
+    stated = "from" if column.says(r"from(?! (true |magnetic )?n(orth)?\b| \d)") else None
     if column.says(r"towards?|to(?! (true |magnetic )?n(orth)?\b| \d)|heading|going"):
         stated = "towards"
     if stated and choices.direction_convention and stated != choices.direction_convention:

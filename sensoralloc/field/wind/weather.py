@@ -91,7 +91,7 @@ def read_wind(
         direction_column: the column to use among several.
         speed_unit: ``"m/s"``, ``"knots"``, ``"mph"`` or ``"km/h"``, if the file does not say.
         direction_convention: ``"towards"`` if directions say where the wind goes. By default ``"from"``.
-        station: the station to use among several.
+        station: the station to use among several; or the height, if each has its own rows.
         day_first: whether 01/02/2024 is the first of February.
         timezone: the zone of times that state none, such as ``"America/Denver"`` or ``"UTC-07:00"``.
         calm_below: rows slower than this, in m/s, are calm: a steady plume does not describe them.
@@ -104,7 +104,12 @@ def read_wind(
     document = read_document(path)
     record = read_archive(document, zone, station)
     if record is None:
-        table = parse_table(document, lambda row: choices.is_header(row) or is_isd_table(row), WIND_COLUMNS)
+        table = parse_table(
+            document,
+            lambda row: choices.is_header(row) or is_isd_table(row),
+            WIND_COLUMNS,
+            sheet="wind|weather",
+        )
         record = read_record(select_station(table, station), choices, day_first=day_first, zone=zone)
     elif direction_convention == "towards" or SPEED.argument(speed_unit, "speed_unit") not in (
         None,
@@ -137,8 +142,8 @@ def read_wind(
     n_calm, n_missing = int(calm.sum()), int((~calm & ~usable).sum())
     if not len(rows):
         raise ValueError(
-            f"{document.file} has no usable wind: {n_calm} rows are calm (below {calm_below:g} m/s) and {n_missing} "
-            "lack a speed, a direction or a time. Check the columns and the unit, or lower calm_below."
+            f"{document.file} has no usable wind: {n_calm} rows are calm (below {calm_below:g} m/s) and "
+            f"{n_missing} lack a speed, a direction or a time. Check the columns and the unit."
         )
     if times is not None:
         rows = rows[np.argsort(times[rows].asi8, kind="stable")]

@@ -105,9 +105,9 @@ def scale(results: Record) -> list[str]:
     if run := results.get("place"):
         rows = [{"layout": name, "IMSE": plus_minus(score)} for name, score in run["scores"].items()]
         caption = (
-            f"`place` at effort {run['effort']:g} put {run['sensors']} sensors among {run['sources']:,} sources, "
-            f"each leaking with probability {run['leak_probability']:g}, in {run['seconds'] / 60:.1f} minutes "
-            f"and {run['peak_gb']:.2f} GB:"
+            f"`place` at effort {run['effort']:g} put {run['sensors']} sensors among {run['sources']:,} "
+            f"sources, each leaking with probability {run['leak_probability']:g}, "
+            f"in {run['seconds'] / 60:.1f} minutes and {run['peak_gb']:.2f} GB:"
         )
         blocks.append(table(caption, [*rows, {"layout": "no sensors", "IMSE": f"{run['no_sensors']:,.0f}"}]))
     if run := results.get("steps"):

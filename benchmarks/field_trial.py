@@ -32,10 +32,14 @@ DEVELOPMENT = {
 
 def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """(A, B): the seconds that each of the windows `first` (A, 2) shares with each of `second` (B, 2)."""
-    return np.maximum(np.minimum(first[:, None, 1], second[:, 1]) - np.maximum(first[:, None, 0], second[:, 0]), 0)
+    return np.maximum(
+        np.minimum(first[:, None, 1], second[:, 1]) - np.maximum(first[:, None, 0], second[:, 0]), 0
+    )
 
 
-def score_release(truth: np.ndarray, rate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> dict[str, Any]:
+def score_release(
+    truth: np.ndarray, rate: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> dict[str, Any]:
     """One release, from (p,) kg/h. The interval is that of the source which really leaked."""
     source, total = int(truth.argmax()), float(np.nansum(rate))
     ratio = total / truth.sum()
@@ -57,7 +61,9 @@ def score_release(truth: np.ndarray, rate: np.ndarray, lower: np.ndarray, upper:
 def score(week: Week, found: Estimates) -> dict[str, Any]:
     """Every release against the window that overlaps it most. One that none overlaps fails every count."""
     releases = []
-    for truth, window, shared in zip(week.truth, week.windows, overlap(week.windows, found.windows), strict=True):
+    for truth, window, shared in zip(
+        week.truth, week.windows, overlap(week.windows, found.windows), strict=True
+    ):
         numbers = np.full((3, len(truth)), np.nan)
         if shared.any():
             numbers = np.array([found.rate, found.lower, found.upper])[:, shared.argmax()]
@@ -108,16 +114,25 @@ def report(record: dict[str, Any]) -> None:
     given, found = record["windows_given"], record["events_found"]
     print(f"{record['n_releases']} releases{'':18}authors  target  windows given  events found")
     for name, target in TARGETS.items():
-        ours = [f"{r['counts'][name]}{' (missed)' if name in r['targets_missed'] else ''}" for r in (given, found)]
+        ours = [
+            f"{r['counts'][name]}{' (missed)' if name in r['targets_missed'] else ''}" for r in (given, found)
+        ]
         print(f"{name.replace('_', ' '):29}{AUTHORS[name]:7}{target:8}{ours[0]:>15}{ours[1]:>14}")
-    for name in ("median_ratio", "median_width_over_true_rate", "mean_squared_error", "windows_with_no_metered_release"):
+    for name in (
+        "median_ratio",
+        "median_width_over_true_rate",
+        "mean_squared_error",
+        "windows_with_no_metered_release",
+    ):
         print(f"{name.replace('_', ' '):44}{given[name]:15g}{found[name]:14g}")
     for name, value in DEVELOPMENT.items():
         print(f"{name.replace('_', ' ')}: {value}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("data_dir", type=Path, help=f"a copy of {DOWNLOAD}, or a folder with its four files")
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")
     args = parser.parse_args()

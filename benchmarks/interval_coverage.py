@@ -74,7 +74,9 @@ def summarise(truth: np.ndarray, rate: np.ndarray, lower: np.ndarray, upper: np.
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--logs", type=int, default=24, help="simulated logs for each case")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")

@@ -32,7 +32,9 @@ def measure(days: int) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--days", type=int, nargs="+", default=[30, 120, 365])
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")
     args = parser.parse_args()
@@ -41,7 +43,9 @@ def main() -> None:
         runs.append(measure(days))
         print(runs[-1], flush=True)
     if args.output:
-        write_json(args.output, {"machine": platform.machine(), "threads": torch.get_num_threads(), "runs": runs})
+        write_json(
+            args.output, {"machine": platform.machine(), "threads": torch.get_num_threads(), "runs": runs}
+        )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,13 @@ from sensoralloc.field.sites import Points, read_sensors, read_sources
 
 DOWNLOAD = "https://github.com/wsdaniels/DLQ"
 COMMIT = "9024cc18a9e7dc49c9eff6bc268493ca931e7d0c"
-GROUPS = {"4T": "Tank", "5S": "Separator.East", "5W": "Wellhead.East", "4W": "Wellhead.West", "4S": "Separator.West"}
+GROUPS = {
+    "4T": "Tank",
+    "5S": "Separator.East",
+    "5W": "Wellhead.East",
+    "4W": "Wellhead.West",
+    "4S": "Separator.West",
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,9 @@ class Week:
     def estimate(self, sensors: Sequence[int] | None = None, *, find_events: bool = False) -> Estimates:
         """The default estimate from some of the `sensors` alone, by their positions; by default from all."""
         keep = list(range(len(self.sensors)) if sensors is None else sensors)
-        network = replace(self.network, sensors=self.network.sensors[keep], sensor_heights=self.network.sensor_heights[keep])
+        network = replace(
+            self.network, sensors=self.network.sensors[keep], sensor_heights=self.network.sensor_heights[keep]
+        )
         readings = replace(self.readings, ppm=self.readings.ppm[:, keep])
         return estimate_rates(network, readings, windows=None if find_events else self.windows)
 
@@ -56,7 +64,9 @@ def read_week(folder: Path) -> Week:
 
     leaks = pd.read_csv(_find(folder, "leak_data.csv"))
     for edge in ("Start", "End"):
-        leaks[edge] = as_seconds(pd.DatetimeIndex(pd.to_datetime(leaks[f"tc_Exp{edge}Datetime"], utc=True)), log.times[0])
+        leaks[edge] = as_seconds(
+            pd.DatetimeIndex(pd.to_datetime(leaks[f"tc_Exp{edge}Datetime"], utc=True)), log.times[0]
+        )
     leaks = leaks[(leaks["End"] > 0) & (leaks["Start"] < readings.seconds[-1])]
     inside = leaks[(leaks["Start"] >= 0) & (leaks["End"] <= readings.seconds[-1])]
     rates = inside.assign(source=inside["tc_EquipmentGroupID"].map(GROUPS)).pivot_table(
@@ -71,7 +81,9 @@ def _find(folder: Path, name: str) -> Path:
     for path in (folder / name, folder / "input_data" / name, folder / "output_data" / name):
         if path.is_file():
             return path
-    raise FileNotFoundError(f"{name} is not in {folder}, nor in its input_data or output_data. Get it from {DOWNLOAD}.")
+    raise FileNotFoundError(
+        f"{name} is not in {folder}, nor in its input_data or output_data. Get it from {DOWNLOAD}."
+    )
 
 
 def _read_log(path: Path, sensors: Sequence[str]) -> Log:

@@ -19,7 +19,9 @@ def rates_figure(rates: pd.DataFrame, times: pd.DatetimeIndex) -> Figure:
     totals = rates.groupby("source", sort=False)["rate_kg_h"].sum()
     figure, axes = _panels(totals, times, "leak rate (kg/h)", height=1.05)
     if not axes:
-        figure.axes[0].text(0.5, 0.5, "No emission event was found", ha="center", transform=figure.axes[0].transAxes)
+        figure.axes[0].text(
+            0.5, 0.5, "No emission event was found", ha="center", transform=figure.axes[0].transAxes
+        )
         return figure
     # One scale for all, set by the rates: the upper limit of a barely seen source can be huge.
     detected = rates[rates["rate_kg_h"] > 0]
@@ -51,18 +53,32 @@ def readings_figure(measured: pd.DataFrame, background: pd.DataFrame, fitted: pd
     times = pd.DatetimeIndex(measured.index)
     figure, axes = _panels((measured - background).sum(), times, "methane (ppm)", height=0.85)
     days = dates.date2num(times.tz_localize(None).to_numpy())
-    width = max((days[-1] - days[0]) / _MOST_POINTS, 1.001 * np.median(np.diff(days)) if len(days) > 1 else 1.0)
+    width = max(
+        (days[-1] - days[0]) / _MOST_POINTS, 1.001 * np.median(np.diff(days)) if len(days) > 1 else 1.0
+    )
     slot = ((days - days[0]) // width).astype(int)
-    lines = (("measured", measured, "ink", 0.7), ("background", background, "sky", 1.0), ("fitted", fitted, "red", 0.8))
+    lines = (
+        ("measured", measured, "ink", 0.7),
+        ("background", background, "sky", 1.0),
+        ("fitted", fitted, "red", 0.8),
+    )
     for label, ppm, colour, weight in lines:
         means = ppm.groupby(slot).mean().reindex(range(slot[-1] + 1))
         for name, ax in axes.items():
-            ax.plot(days[0] + width * (means.index + 0.5), means[name], color=COLOURS[colour], lw=weight, label=label)
+            ax.plot(
+                days[0] + width * (means.index + 0.5),
+                means[name],
+                color=COLOURS[colour],
+                lw=weight,
+                label=label,
+            )
     figure.legend(handles=figure.axes[0].lines, loc="outside upper right", ncols=3)
     return figure
 
 
-def _panels(sizes: pd.Series, times: pd.DatetimeIndex, label: str, *, height: float) -> tuple[Figure, dict[str, Axes]]:
+def _panels(
+    sizes: pd.Series, times: pd.DatetimeIndex, label: str, *, height: float
+) -> tuple[Figure, dict[str, Axes]]:
     """Stacked panels on one time axis, for the names with the largest `sizes`, in their own order."""
     names = sizes.index[np.sort(np.argsort(-sizes.to_numpy(float), kind="stable")[:_MOST_PANELS])]
     count = max(len(names), 1)

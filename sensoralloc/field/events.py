@@ -66,5 +66,7 @@ def find_rate_change(forward: Array, cells: Cells, seconds: Array, scale: float)
 def _raised(excess: pd.DataFrame, noise: Array, background: Background) -> np.ndarray:
     """(T,): whether any sensor is above its background by more than it ever strays below it."""
     stray = -excess[excess < 0].quantile(0.1).fillna(0).to_numpy() / 1.645
-    limit = np.hypot(_THRESHOLD * np.hypot(np.maximum(stray, noise), background.wander), 3 * background.uncertainty)
+    limit = np.hypot(
+        _THRESHOLD * np.hypot(np.maximum(stray, noise), background.wander), 3 * background.uncertainty
+    )
     return (excess.to_numpy() > limit).any(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import constants
 
+from sensoralloc import _checks as check
 from sensoralloc.field.atmosphere import PRESSURE, TEMPERATURE, ppm_factor, stability_class, wind_at_height
 from sensoralloc.field.background import Array
 from sensoralloc.field.coordinates import Frame
@@ -49,28 +50,36 @@ def as_readings(
     """The log in numbers, and notes. What is given here (m, "A" to "F", °C, hPa) overrides the log's own."""
     if stability is not None and str(stability).upper() not in list("ABCDEF"):
         raise ValueError(f"stability must be one of the classes 'A' to 'F', or None, not {stability!r}.")
+    if mast_height is not None:
+        mast_height = check.number("mast_height", mast_height, above=0)
     notes = []
     mast_height = log.height if mast_height is None else mast_height
     if mast_height is None:
-        notes.append("The wind was taken to be measured at the plume's height. If it was not, pass mast_height.")
+        notes.append(
+            "The wind was taken to be measured at the plume's height. If it was not, pass mast_height."
+        )
 
     celsius: Array | float = TEMPERATURE
     if temperature is not None:
-        celsius = temperature
+        celsius = check.number("temperature", temperature)
     elif log.temperature is not None:
         celsius = _filled(log.temperature) - constants.zero_Celsius
     hectopascal: Array | float = PRESSURE
     if pressure is not None:
-        hectopascal = pressure
+        hectopascal = check.number("pressure", pressure)
     elif log.pressure is not None:
         hectopascal = _filled(log.pressure) / 100
     elif frame is not None:
         from pvlib import atmosphere, location
 
         hectopascal = atmosphere.alt2pres(location.lookup_altitude(frame.latitude, frame.longitude)) / 100
-        notes.append("The air's pressure is that of the site's altitude on a coarse map. To set it, pass pressure.")
+        notes.append(
+            "The air's pressure is that of the site's altitude on a coarse map. To set it, pass pressure."
+        )
     if not np.isfinite(ppm_factor(celsius, hectopascal)).all():
-        raise ValueError("temperature (°C) and pressure (hPa) must be numbers, or None.")
+        raise ValueError(
+            "The log's temperature or pressure is empty. Pass temperature (°C) and pressure (hPa)."
+        )
     notes.append(f"The air was taken to be at {np.mean(celsius):.0f} °C and {np.mean(hectopascal):.0f} hPa.")
 
     classes: Array | None = None
@@ -79,8 +88,14 @@ def as_readings(
     elif log.stability is not None:
         classes = _filled(log.stability)
     elif frame is not None and log.times.tz is not None:
-        speed = log.speed if mast_height is None else wind_at_height(log.speed, mast_height=mast_height, height=10)
-        classes = stability_class(speed, times=log.times, latitude=frame.latitude, longitude=frame.longitude) * 1.0
+        speed = (
+            log.speed
+            if mast_height is None
+            else wind_at_height(log.speed, mast_height=mast_height, height=10)
+        )
+        classes = (
+            stability_class(speed, times=log.times, latitude=frame.latitude, longitude=frame.longitude) * 1.0
+        )
         notes.append("The expected stability class comes from the wind speed and the sun in a clear sky.")
     else:
         notes.append(
@@ -88,7 +103,9 @@ def as_readings(
             "or give latitudes and longitudes and a time zone so that the sun can be placed."
         )
     seconds = as_seconds(log.times, log.times[0])
-    return Readings(seconds, log.speed, log.from_deg, log.ppm, classes, celsius, hectopascal, mast_height), notes
+    return Readings(
+        seconds, log.speed, log.from_deg, log.ppm, classes, celsius, hectopascal, mast_height
+    ), notes
 
 
 def _filled(values: Array) -> Array:

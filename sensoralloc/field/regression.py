@@ -111,7 +111,9 @@ def factor(gram: Array) -> tuple[Array, Array]:
 def assumed_scale(cells: Cells) -> float:
     """The variance of a cell over its mean, as far as it can be told before any fit."""
     gas = np.maximum(cells.flux, 0)
-    return float(np.mean(cells.noise / cells.floor) + _TYPICAL_MISFIT**2 * gas @ gas / (gas + cells.floor).sum())
+    return float(
+        np.mean(cells.noise / cells.floor) + _TYPICAL_MISFIT**2 * gas @ gas / (gas + cells.floor).sum()
+    )
 
 
 def measure_errors(cells: Cells, fits: Fits, which: int) -> Errors:

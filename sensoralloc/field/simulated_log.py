@@ -23,13 +23,26 @@ Leak = tuple[int, float, float, float]  # source, start and end in hours, kg/h
 
 # For classes A to F, each spread is a x (1 + b x)^c at x metres downwind.
 _ACROSS = [(a, 1e-4, -0.5) for a in (0.22, 0.16, 0.11, 0.08, 0.06, 0.04)]
-_UPWARD = [(0.2, 0, 0), (0.12, 0, 0), (0.08, 2e-4, -0.5), (0.06, 1.5e-3, -0.5), (0.03, 3e-4, -1), (0.016, 3e-4, -1)]
+_UPWARD = [
+    (0.2, 0, 0),
+    (0.12, 0, 0),
+    (0.08, 2e-4, -0.5),
+    (0.06, 1.5e-3, -0.5),
+    (0.03, 3e-4, -1),
+    (0.016, 3e-4, -1),
+]
 _METHANE_DENSITY = 0.678  # kg/m³ at 15 °C and sea level
 
 START = pd.Timestamp("2025-06-02", tz="UTC")
 PAD_SOURCES = ("Wellhead", "Separator", "Tank", "Compressor")
 PAD_SENSORS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
-PAD_LEAKS: tuple[Leak, ...] = ((0, 3, 9, 2.0), (2, 14, 20, 5.0), (1, 26, 33, 1.0), (3, 26, 33, 3.0), (0, 39, 45, 0.5))
+PAD_LEAKS: tuple[Leak, ...] = (
+    (0, 3, 9, 2.0),
+    (2, 14, 20, 5.0),
+    (1, 26, 33, 1.0),
+    (3, 26, 33, 3.0),
+    (0, 39, 45, 0.5),
+)
 
 
 def example_pad() -> Network:

@@ -19,13 +19,13 @@ from sensoralloc.field.plumes import SHAPES, SLENDER, PlumeTable
 from sensoralloc.field.regression import (
     VAGUE_RATE,
     Cells,
+    Errors,
+    Fits,
     assumed_scale,
     factor,
     measure_errors,
-    score_covariance,
-    Errors,
-    Fits,
     regress,
+    score_covariance,
     solve,
 )
 
@@ -66,6 +66,7 @@ class Window:
 class WindowFit:
     """`rate`, `lower` and `upper` (p,) in kg/h, NaN if not observed, and the `fitted` excess (T, n) in ppm.
 
+    `grazed` (p,) marks sources whose gas seems to have reached a sensor, but too far off axis to give a rate.
     The rest tells of the likeliest plume: its mean `stability` class, its `wander` and the `turn` given
     to the wind in degrees, its initial `spread` in metres, and the share of the gas left `unexplained`.
     `change` is the time, in seconds, at which the rates clearly changed, if that was looked for and found.
@@ -74,6 +75,7 @@ class WindowFit:
     rate: Array
     lower: Array
     upper: Array
+    grazed: Mask
     fitted: Array
     stability: float
     wander: float
@@ -83,7 +85,9 @@ class WindowFit:
     change: float | None
 
 
-def fit_window(table: PlumeTable, window: Window, rng: np.random.Generator, *, find_change: bool = False) -> WindowFit:
+def fit_window(
+    table: PlumeTable, window: Window, rng: np.random.Generator, *, find_change: bool = False
+) -> WindowFit:
     """Estimate every source's rate, taken as constant, over a window that has at least one reading."""
     sensor, row = np.nonzero(np.isfinite(window.excess).T)
     cells, starts = _cells(window, sensor, row)
@@ -96,7 +100,7 @@ def fit_window(table: PlumeTable, window: Window, rng: np.random.Generator, *, f
 
     # Candidates are numbered by class guess and then by shape. A penalty is -2 log of a prior.
     forward = plumes(0.0)
-    penalty = np.repeat(class_penalty, len(SHAPES))
+    penalty = np.add.outer(class_penalty, _shape_penalties(window)).ravel()
     turns = np.zeros(len(forward))
     fits = regress(forward, cells, assumed_scale(cells))
     scale = measure_errors(cells, fits, int(fits.deviance.argmin())).scale
@@ -108,7 +112,9 @@ def fit_window(table: PlumeTable, window: Window, rng: np.random.Generator, *, f
     if turn:
         more, more_penalty = plumes(turn), penalty + (turn / _VANE_STD) ** 2
         fits = regress(more, cells, scale)
-        more_cost = fits.deviance / scale + more_penalty + _EVIDENCE / 2 * np.count_nonzero(fits.rates, axis=1)
+        more_cost = (
+            fits.deviance / scale + more_penalty + _EVIDENCE / 2 * np.count_nonzero(fits.rates, axis=1)
+        )
         forward, cost = np.concatenate([forward, more]), np.append(cost, more_cost)
         penalty, turns = np.append(penalty, more_penalty), np.append(turns, turns + turn)
 
@@ -127,24 +133,32 @@ def fit_window(table: PlumeTable, window: Window, rng: np.random.Generator, *, f
     chosen = classes[guesses[best], row]
     each = table.sums(sensor, window.from_deg[row] + turns[final[best]], chosen[None], np.arange(len(row)))
     fitted = np.full(window.excess.shape, np.nan)
-    fitted[row, sensor] = each[0, shapes[best]] @ lean.rates[best] / window.speed[row] + lean.shift[best, sensor]
+    fitted[row, sensor] = (
+        each[0, shapes[best]] @ lean.rates[best] / window.speed[row] + lean.shift[best, sensor]
+    )
 
-    needed &= weight @ (lean.rates > 0) > 0.5
-    rate = needed * (weight @ lean.rates)
+    # The median, since a plume that nearly misses the sensors needs an enormous rate.
+    rate = _weighted_median(lean.rates, weight)
+    needed = rate > 0
     # Finalists that won by adding a source stay in the draws, so that the interval shows the doubt.
     either = special.softmax(-(full.deviance / scale / _TEMPERING + penalty) / 2)
-    directness = each[0, SLENDER] / np.maximum(table.peak[sensor, chosen, SLENDER], 1e-30)
-    looks = directness.sum(axis=0) * len(starts) / len(row)
+    directness = each[0] / np.maximum(table.peak[sensor, chosen].swapaxes(0, 1), 1e-30)
+    looks = directness[SLENDER].sum(axis=0) * len(starts) / len(row)
     amplitude = _amplitude(errors.distrust, either @ (shapes > 0), window.class_std, looks)
     lower, upper = _interval(full, covariance, either, amplitude, rng)
     lower, upper = np.where(needed, np.minimum(lower, rate), 0), np.maximum(upper, rate)
-    seen = needed | ((directness > _GLIMPSE).sum(axis=0) >= min(3, len(window.seconds)))
+    enough = min(3, len(window.seconds))
+    seen = (directness[SLENDER] > _GLIMPSE).sum(axis=0) >= enough
+    seen |= needed & (directness[shapes[best]] > _GLIMPSE).any(axis=0)
     seen &= upper < VAGUE_RATE / 2 + 10 * rate
     rate, lower, upper = (np.where(seen, values, np.nan) for values in (rate, lower, upper))
     wander, spread = SHAPES[shapes[best]]
     turn = float(turns[final[best]])
-    change = find_rate_change(forward[best], cells, window.seconds[row[starts]], scale) if find_change else None
-    return WindowFit(rate, lower, upper, fitted, float(chosen.mean()), wander, spread, turn, errors.unexplained, change)
+    change = (
+        find_rate_change(forward[best], cells, window.seconds[row[starts]], scale) if find_change else None
+    )
+    plume = float(chosen.mean()), wander, spread, turn, errors.unexplained
+    return WindowFit(rate, lower, upper, needed & ~seen, fitted, *plume, change)
 
 
 def _cells(window: Window, sensor: NDArray, row: NDArray) -> tuple[Cells, NDArray]:
@@ -160,7 +174,9 @@ def _cells(window: Window, sensor: NDArray, row: NDArray) -> tuple[Cells, NDArra
     # Gas strays to sensors that no model expects. The floor, the mean gas, keeps that from ruling the fit.
     floor = 5 * np.sqrt(noise) + wind * np.maximum(flux, 0).sum() / wind.sum()
     offset = wind[:, None] * (sensor[starts, None] == np.arange(len(window.noise)))
-    return Cells(flux, wind, noise, floor, sensor[starts], offset, np.sqrt(np.mean(window.doubt**2, axis=0))), starts
+    return Cells(
+        flux, wind, noise, floor, sensor[starts], offset, np.sqrt(np.mean(window.doubt**2, axis=0))
+    ), starts
 
 
 def _class_guesses(window: Window) -> tuple[NDArray, Array]:
@@ -171,6 +187,14 @@ def _class_guesses(window: Window) -> tuple[NDArray, Array]:
         guesses += [np.clip(expected + shift, 0, 5) for shift in (-1, 0, 1)]
     classes = np.array(guesses)
     return classes, np.average((classes - expected) ** 2, axis=1, weights=window.speed) / window.class_std**2
+
+
+def _shape_penalties(window: Window) -> Array:
+    """(shapes,): a wind that hardly turns from minute to minute is unlikely to wander far unrecorded."""
+    later = np.minimum(np.searchsorted(window.seconds, window.seconds + 60), len(window.seconds) - 1)
+    turned = (window.from_deg[later] - window.from_deg + 180) % 360 - 180
+    expected = _VANE_STD**2 + np.average(turned**2, weights=window.speed)
+    return np.array([wander**2 for wander, _ in SHAPES]) / expected
 
 
 def _needed_sources(forward: Array, cells: Cells, errors: Errors, covariance: Array, kept: Mask) -> Mask:
@@ -190,6 +214,13 @@ def _needed_sources(forward: Array, cells: Cells, errors: Errors, covariance: Ar
             break
         kept[active[evidence.argmin()]] = False
     return kept
+
+
+def _weighted_median(values: Array, weight: Array) -> Array:
+    """(p,): of each column of `values` (H, p), for a `weight` (H,) that sums to one."""
+    order = np.argsort(values, axis=0)
+    middle = (np.cumsum(weight[order], axis=0) < 0.5).sum(axis=0)
+    return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]
 
 
 def _amplitude(distrust: float, widened: float, class_std: float, looks: Array) -> Array:

@@ -131,7 +131,12 @@ def estimate_leaks(
     notes = [*sources.notes, *sensors.notes, *log.notes, *site_notes, *air_notes]
     report = _report(found, readings, log.times, sources.names, sensors.names, notes)
     if output_dir is not None:
-        files = {"sources": sources_file, "sensors": sensors_file, "readings": readings_file, "windows": windows_file}
+        files = {
+            "sources": sources_file,
+            "sensors": sensors_file,
+            "readings": readings_file,
+            "windows": windows_file,
+        }
         summary = {
             "format_version": FORMAT_VERSION,
             "inputs": {f"{kind}_file": path for kind, path in files.items()},
@@ -181,7 +186,11 @@ def _report(
         "rate_kg_h": rate,
         "lower_kg_h": found.lower.ravel(),
         "upper_kg_h": found.upper.ravel(),
-        "status": np.select([np.isnan(rate), found.lower.ravel() > 0, rate > 0], ["not observed", "detected", "possible"], "not detected"),
+        "status": np.select(
+            [np.isnan(rate), found.lower.ravel() > 0, rate > 0],
+            ["not observed", "detected", "possible"],
+            "not detected",
+        ),
     }
     windows = {
         "start": start,
@@ -203,15 +212,26 @@ def _report(
         "background_ppm": np.where(working > 0, np.median(found.background, axis=0), np.nan),
     }
 
-    counts = "Of {rows:,} rows, {used:,} had a usable wind, {calm:,} were calm and {missing_wind:,} had no wind."
+    counts = (
+        "Of {rows:,} rows, {used:,} had a usable wind, {calm:,} were calm and {missing_wind:,} had no wind."
+    )
     notes = [counts.format(**_row_counts(readings, found)), *notes]
     notes += [
         f"Sensor {name} was dead or stuck for {count:,} readings, which were left out."
         for name, count in zip(sensors, faulty, strict=True)
         if count
     ]
+    grazed = sum((fit.grazed for fit in found.fits if fit), np.zeros(len(sources), int))
+    notes += [
+        f"{name} may have leaked in {count} of the windows in which it is not observed: gas reached a sensor, "
+        "but too far from the middle of its plume to give a rate."
+        for name, count in zip(sources, grazed, strict=True)
+        if count
+    ]
     if empty := found.fits.count(None):
-        notes.append(f"{empty} of {len(start)} windows hold no usable row: they are outside the log, or calm.")
+        notes.append(
+            f"{empty} of {len(start)} windows hold no usable row: they are outside the log, or calm."
+        )
     if len(start) == 0:
         notes.append("No emission event was found. For upper limits on the rates, pass windows_file.")
     series = (readings.ppm, np.where(working > 0, found.background, np.nan), found.fitted)

@@ -1,0 +1,151 @@
+"""`estimate_leaks`, from files to files."""
+
+import inspect
+import json
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+
+from sensoralloc.field.logs import read_log, read_windows
+from sensoralloc.field.simulated_log import PAD_SENSORS, PAD_SOURCES, example_pad, simulate_log, write_log
+from sensoralloc.field.sites import read_sensors, read_sources
+from sensoralloc.workflows.estimate import estimate_leaks
+
+NOTEBOOK = Path(__file__).parents[2] / "book" / "estimate_leaks.ipynb"
+NUMBERS = ["rate_kg_h", "lower_kg_h", "upper_kg_h"]
+LOG = simulate_log(example_pad(), [(2, 3, 9, 4.0)], hours=12, roughness=0.3)
+
+
+def windows(folder, *rows):
+    path = folder / "windows.csv"
+    path.write_text("start,end\n" + "".join(f"{start},{end}\n" for start, end in rows))
+    return path
+
+
+@pytest.fixture
+def files(tmp_path):
+    return write_log(tmp_path, example_pad(), LOG, PAD_SOURCES, PAD_SENSORS)
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plain")
+    files = write_log(folder, example_pad(), LOG, PAD_SOURCES, PAD_SENSORS)
+    return estimate_leaks(*files, windows_file=windows(folder, ("2025-06-02 03:00Z", "2025-06-02 09:00Z")))
+
+
+def test_the_leak_is_found_and_the_fit_follows_the_readings(plain):
+    tank = plain.rates.set_index("source").loc["Tank"]
+    assert tank.status == "detected"
+    assert 2 < tank.rate_kg_h < 8 and tank.lower_kg_h < 4 < tank.upper_kg_h
+    assert plain.fitted.notna().all(axis=1).sum() == 360
+    inside = plain.fitted.notna().to_numpy()
+    assert np.corrcoef(plain.fitted.to_numpy()[inside], plain.measured.to_numpy()[inside])[0, 1] > 0.8
+
+
+def test_written_files_keep_names_as_text_and_leave_the_unobserved_empty(tmp_path):
+    names = ["=1+1", "<b>A</b>", "$x_1", "$\\bad$"]
+    files = write_log(tmp_path, example_pad(), LOG, names, PAD_SENSORS)
+    spans = [("2025-06-02 03:00Z", "2025-06-02 09:00Z"), ("2025-07-01 00:00Z", "2025-07-02 00:00Z")]
+    report = estimate_leaks(*files, windows_file=windows(tmp_path, *spans), output_dir=tmp_path / "out")
+    rates = pd.read_csv(tmp_path / "out" / "rates.csv")
+    assert list(rates.columns) == ["start", "end", "source", *NUMBERS, "status"]
+    assert list(report.rates.source[:4]) == names
+    assert list(rates.source[:4]) == ["'=1+1", *names[1:]]
+    np.testing.assert_allclose(rates[NUMBERS], report.rates[NUMBERS], rtol=1e-3)
+    assert rates[NUMBERS][4:].isna().all(axis=None) and set(rates.status[4:]) == {"not observed"}
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["log"]["rows"] == 720 and any("1 of 2 windows" in note for note in summary["notes"])
+    for picture in ("rates.png", "readings.png"):
+        assert (tmp_path / "out" / picture).read_bytes().startswith(b"\x89PNG")
+
+
+def test_columns_are_matched_by_name_and_rows_by_time(files, plain, tmp_path):
+    log = pd.read_csv(files[2])
+    log[log.columns[::-1]].sample(frac=1, random_state=0).to_csv(files[2], index=False, sep=";", decimal=",")
+    report = estimate_leaks(
+        *files, windows_file=windows(tmp_path, ("2025-06-02 03:00Z", "2025-06-02 09:00Z"))
+    )
+    pd.testing.assert_frame_equal(report.rates, plain.rates)
+
+
+def test_a_sensor_without_a_column_does_not_borrow_another(files):
+    pd.read_csv(files[2]).drop(columns=["ch4_ppm_N", "ch4_ppm_E"]).to_csv(files[2], index=False)
+    working = estimate_leaks(*files).sensors.set_index("sensor").working
+    assert list(working[["N", "E", "NE"]]) == [0, 0, 720]
+
+
+def test_windows_in_another_zone_are_the_same_windows(files, plain, tmp_path):
+    offset = windows(tmp_path, ("2025-06-01 21:00-06:00", "2025-06-02 03:00-06:00"))
+    pd.testing.assert_frame_equal(estimate_leaks(*files, windows_file=offset).rates, plain.rates)
+    local = windows(tmp_path, ("2025-06-01 21:00", "2025-06-02 03:00"))
+    with pytest.raises(ValueError, match="Pass timezone, the zone of the windows"):
+        estimate_leaks(*files, windows_file=local)
+    report = estimate_leaks(*files, windows_file=local, timezone="America/Denver")
+    pd.testing.assert_frame_equal(report.rates, plain.rates)
+
+
+def test_a_clock_change_shifts_nothing(files, plain, tmp_path):
+    log = pd.read_csv(files[2])
+    times = pd.date_range("2025-11-02 03:00Z", periods=len(log), freq="min").tz_convert("America/Denver")
+    log.assign(time=times.tz_localize(None)).to_csv(files[2], index=False)
+    spans = windows(tmp_path, ("2025-11-02 00:00", "2025-11-02 05:00"))  # six hours
+    report = estimate_leaks(*files, windows_file=spans, timezone="America/Denver")
+    np.testing.assert_allclose(report.rates[NUMBERS], plain.rates[NUMBERS])
+
+
+def test_a_quiet_log_gives_an_empty_table_and_says_so(tmp_path):
+    quiet = simulate_log(example_pad(), [], hours=12)
+    report = estimate_leaks(
+        *write_log(tmp_path, example_pad(), quiet, PAD_SOURCES, PAD_SENSORS), output_dir=tmp_path
+    )
+    assert pd.read_csv(tmp_path / "rates.csv").empty
+    assert "No emission event" in report.notes[-1]
+
+
+@pytest.mark.parametrize("lines", [0, 1])
+def test_an_empty_log_is_refused_and_nothing_is_written(files, tmp_path, lines):
+    files[2].write_text("".join(files[2].read_text().splitlines(keepends=True)[:lines]))
+    with pytest.raises(ValueError, match=r"example_readings\.csv"):
+        estimate_leaks(*files, output_dir=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("stability", "G"), ("pressure", 84), ("temperature", 290), ("mast_height", -1), ("seed", -1)]
+    + [(name, "high") for name in ("pressure", "temperature", "mast_height")],
+)
+def test_a_bad_setting_is_named(files, name, value):
+    with pytest.raises(ValueError, match=name):
+        estimate_leaks(*files, **{name: value})
+
+
+def test_windows_that_miss_the_log_are_refused(files, tmp_path):
+    with pytest.raises(ValueError, match="No window overlaps the log"):
+        estimate_leaks(*files, windows_file=windows(tmp_path, ("2024-06-02 03:00Z", "2024-06-02 09:00Z")))
+
+
+def test_every_argument_of_the_readers_is_a_parameter_of_the_notebook():
+    ours = set(inspect.signature(estimate_leaks).parameters)
+    for reader in (read_log, read_windows, read_sources, read_sensors):
+        assert set(inspect.signature(reader).parameters) - {"path", "sensor_names", "frame"} <= ours
+    assert set(papermill.inspect_notebook(NOTEBOOK)) == ours
+
+
+def test_the_notebook_runs_on_a_users_files(files, plain, tmp_path):
+    spans = windows(tmp_path, ("2025-06-02 03:00Z", "2025-06-02 09:00Z"))
+    paths = dict(zip(["sources_file", "sensors_file", "readings_file"], files, strict=True))
+    paths |= {"windows_file": spans, "output_dir": tmp_path / "out"}
+    parameters = {name: str(path) for name, path in paths.items()}
+    papermill.execute_notebook(NOTEBOOK, tmp_path / "run.ipynb", parameters, cwd=tmp_path, progress_bar=False)
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "out" / "rates.csv")[NUMBERS], plain.rates[NUMBERS], rtol=1e-3
+    )
+    assert "simulated log" not in str(
+        [cell.get("outputs") for cell in nbformat.read(tmp_path / "run.ipynb", 4).cells]
+    )

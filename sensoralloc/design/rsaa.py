@@ -23,10 +23,15 @@ from sensoralloc.design.steps import Adam, adam_move, step_sizes
 from sensoralloc.model.problem import Problem
 from sensoralloc.model.region import Box
 
-#: Points of the first grid on a line, local minima that are refined, and refinements to a quarter each.
-GRID, BASINS, ZOOMS = 121, 3, 7
+#: A line's first grid: its widest spacing, as a share of the distance to the nearest source (the narrowest
+#: plumes spread by about 3 % of it), and its fewest and most points.
+SPACING, FEWEST, MOST = 0.02, 121, 4001
+#: Local minima of that grid that are refined, and refinements to a quarter each.
+BASINS, ZOOMS = 3, 7
 #: Layouts that a multi-start search screens, those that it descends from, and its steps.
 SCREENED, STARTS, STEPS = 96, 8, 80
+#: Entries of F that a search simulates at once.
+ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +50,7 @@ class RepeatedSAA:
     sensors: Tensor  #: (n, 2), the mean of the runs' optima after matching their sensors
     best_sensors: Tensor  #: (n, 2), the single run that does best on fresh scenarios
     gap_bound: float  #: bounds IMSE(sensors) - least IMSE with confidence 1 - 2α, if every search was global
-    search: (
-        str  #: "grid", which is global, or "multistart", which may miss the optimum and so understate the gap
-    )
+    search: str  #: "grid" (global), or "multistart", which may miss the optimum and understate the gap
     run_sensors: Tensor  #: (K, n, 2), matched
     run_values: Tensor  #: (K,), each run's own optimal value
     curve: GapCurve
@@ -68,22 +71,20 @@ def rsaa(
 ) -> RepeatedSAA:
     """K = `runs` searches on `batch_size` scenarios each; the upper bound uses `n_scenarios` fresh ones.
 
-    One sensor on a line is searched on a refined grid, anything else from several starts. Runs are batched in
-    blocks, which an `executor` may take in parallel with the same result. `progress` is as in `sba`.
+    One sensor on a line is searched on a refined grid that is finer than the plumes; anything else, or a line
+    too long for such a grid, from several starts. Each side of the bound fails with a chance near `alpha`.
+    Runs are batched in blocks, which an `executor` may take in parallel with the same result.
+    `progress` is as in `sba`.
     """
     n, total = check.count("n_sensors", n_sensors), check.count("runs", runs, at_least=2)
     size, rng = check.count("batch_size", batch_size), check.generator(seed)
     check.count("n_scenarios", n_scenarios, at_least=2)
     if not 0 < check.number("alpha", alpha) < 0.5:
         raise ValueError(f"alpha must lie between 0 and 0.5, such as 0.025; got {alpha}.")
-    region = problem.region
-    on_line = isinstance(region, Box) and (region.lower == region.upper).any()
-    search = (
-        "grid" if n == 1 and on_line and not (problem.min_spacing and len(problem.existing)) else "multistart"
-    )
-    block = int(np.clip(2**21 // (GRID * size * problem.n_readings(n) * problem.n_sources), 2, 64))
+    points = _grid_points(problem, n)
+    block = int(np.clip(ENTRIES // (FEWEST * size * problem.n_readings(n) * problem.n_sources), 2, 64))
     jobs = [
-        (problem, n, min(block, total - done), size, search, rng.spawn(1)[0])
+        (problem, n, min(block, total - done), size, points, rng.spawn(1)[0])
         for done in range(0, total, block)
     ]
     found, status = [], "finished"
@@ -99,7 +100,7 @@ def rsaa(
     layouts, values = (np.concatenate(part) for part in zip(*found, strict=True))
 
     fresh = problem.sample(min(n_scenarios, 500), n, seed=rng)
-    best = layouts[np.argmin([float(squared_errors(problem, layout, fresh).mean()) for layout in layouts])]
+    best = layouts[host(squared_errors(problem, layouts, fresh).mean(-1)).argmin()]
     layouts = np.array([each[linear_sum_assignment(cdist(best, each, "sqeuclidean"))[1]] for each in layouts])
     counts = np.unique(np.geomspace(2, len(layouts), 12).round().astype(int))
     means = [feasible.settle(problem, layouts[:k].mean(0), rng) for k in counts]
@@ -111,14 +112,27 @@ def rsaa(
     ]
     tensor = problem.tensor
     curve = GapCurve(tensor(counts).long(), tensor(upper), tensor(lower))
-    gap = float(upper[-1] - lower[-1])
+    gap, search = float(upper[-1] - lower[-1]), "grid" if points else "multistart"
     return RepeatedSAA(
         tensor(means[-1]), tensor(best), gap, search, tensor(layouts), tensor(values), curve, status
     )
 
 
+def _grid_points(problem: Problem, n_sensors: int) -> int | None:
+    """The size of a grid that resolves every plume along the region, or None if no grid will do."""
+    region = problem.region
+    on_line = isinstance(region, Box) and (region.lower == region.upper).any()
+    if n_sensors > 1 or not on_line or (problem.min_spacing and len(problem.existing)):
+        return None
+    sources, rise = host(problem.sources), host(problem.source_heights) - problem.sensor_height
+    nearest = np.hypot(np.linalg.norm(region.project(sources) - sources, axis=1), rise).min()
+    if feasible.extent(problem) >= SPACING * nearest * (MOST - 1):
+        return None
+    return max(FEWEST, int(feasible.extent(problem) / (SPACING * nearest)) + 2)
+
+
 def _solve_block(
-    problem: Problem, n_sensors: int, runs: int, batch_size: int, search: str, rng: np.random.Generator
+    problem: Problem, n_sensors: int, runs: int, batch_size: int, points: int | None, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The optima (runs, n, 2) and optimal values (runs,) of some sample problems, solved side by side."""
     scenarios = problem.sample(runs * batch_size, n_sensors, seed=rng)
@@ -126,28 +140,32 @@ def _solve_block(
 
     def objective(layouts: Tensor) -> Tensor:
         """Tries (T, runs, n, 2), each on its own run's scenarios, give (T, runs)."""
-        return (estimate(problem, layouts, scenarios) - scenarios.rates).square().sum(-1).mean(-1)
+        parts = layouts.split(max(1, ENTRIES // (scenarios.noise.numel() * problem.n_sources)))
+        errors = (estimate(problem, part, scenarios) - scenarios.rates for part in parts)
+        return torch.cat([error.square().sum(-1).mean(-1) for error in errors])
 
-    if search == "grid":
-        layouts, values = _grid(problem, objective, runs)
+    if points:
+        layouts, values = _grid(problem, objective, runs, points)
     else:
         layouts, values = _multistart(problem, objective, runs, n_sensors, rng)
     return layouts[values.argmin(0), np.arange(runs)], values.min(0)
 
 
-def _grid(problem: Problem, objective: Callable[[Tensor], Tensor], runs: int) -> tuple[Array, Array]:
+def _grid(
+    problem: Problem, objective: Callable[[Tensor], Tensor], runs: int, points: int
+) -> tuple[Array, Array]:
     """Zoom in on the deepest local minima of a grid along the line."""
 
     def layouts(along: Array) -> Array:
         region = problem.region
         return region.project(region.lower + along[..., None, None] * (region.upper - region.lower))
 
-    along = np.tile(np.linspace(0, 1, GRID)[:, None], runs)
+    along = np.tile(np.linspace(0, 1, points)[:, None], runs)
     values = np.pad(host(objective(problem.tensor(layouts(along)))), [(1, 1), (0, 0)], constant_values=np.inf)
     minima = np.where((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]), values[1:-1], np.inf)
     along = np.take_along_axis(along, minima.argsort(0)[:BASINS], 0)
     for zoom in range(ZOOMS):
-        tries = along + np.linspace(-1, 1, 9)[:, None, None] / (GRID - 1) / 4**zoom
+        tries = along + np.linspace(-1, 1, 9)[:, None, None] / (points - 1) / 4**zoom
         values = host(objective(problem.tensor(layouts(tries))))
         along = np.take_along_axis(tries, values.argmin(0)[None], 0)[0]
     return layouts(along), values.min(0)

@@ -62,10 +62,7 @@ class PrimalDual:
             if std.ndim == 0:  # back to the paper's scale, in which τ is stated
                 curvature, linear = curvature / float(std) ** 2, linear / float(std) ** 2
             begin = (start.rates, start.multipliers) if isinstance(start, Iterate) else (start, 0.0)
-            rates, multipliers = (
-                linear.new_tensor(check.array("start", each, at_least=0)).expand(shape).reshape(linear.shape)
-                for each in begin
-            )
+            rates, multipliers = (_starting_values(each, shape, linear) for each in begin)
             rates, multipliers = self._iterate(curvature, linear, rates, multipliers)
             residual = torch.minimum(rates, times(curvature, rates) + linear)
         if not residual.isfinite().all():
@@ -81,15 +78,29 @@ class PrimalDual:
     ) -> tuple[Tensor, Tensor]:
         gamma = self.penalty
         tau = self.step_size or 1 / (torch.linalg.eigvalsh(curvature)[:, -1:] + gamma)
-        idle = not multipliers.any()  # θ ≥ 0 keeps multipliers that start at zero there, so skip their terms
-        for _ in range(self.steps):
-            slope = times(curvature, rates).add_(linear)
-            if not idle:
+        if multipliers.any():
+            for _ in range(self.steps):
                 push = (multipliers - gamma * rates).clamp_(min=0)
-                slope -= push
+                rates = (rates - tau * (times(curvature, rates) + linear - push)).clamp_(min=0)
                 multipliers = (multipliers + tau * (push - multipliers) / gamma).clamp_(min=0)
-            rates = (rates - slope.mul_(tau)).clamp_(min=0)
-        return rates, multipliers
+            return rates, multipliers
+        # θ ≥ 0 keeps multipliers that start at zero there, which leaves θ ← [(I - τC)θ - τd]₊.
+        back = torch.ones_like(linear[:, :1]).mul_(-tau)
+        matrix, offset, row = back[..., None] * curvature, (back * linear)[:, None], rates[:, None]
+        matrix.diagonal(dim1=-2, dim2=-1).add_(1)
+        for _ in range(self.steps):
+            row = torch.baddbmm(offset, row, matrix).relu_()
+        return row[:, 0], multipliers
+
+
+def _starting_values(start: Numbers, shape: tuple[int, ...], like: Tensor) -> Tensor:
+    values = like.new_tensor(check.array("start", start, at_least=0))
+    try:
+        return values.expand(shape).reshape(like.shape)
+    except RuntimeError:
+        raise ValueError(
+            f"start must be one number or have the shape of the rates, {shape}; got {tuple(values.shape)}."
+        ) from None
 
 
 class _AsIfExact(torch.autograd.Function):

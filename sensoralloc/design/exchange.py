@@ -13,6 +13,22 @@ from scipy.spatial.distance import cdist
 from sensoralloc._checks import Array
 from sensoralloc.design import feasible
 from sensoralloc.design.greedy import LinearRisk, extend
+from sensoralloc.model.problem import Problem
+
+
+def matched(first: Array, second: Array) -> Array:
+    """`second` with its sensors reordered to lie nearest to those of `first`. Sensors have no order."""
+    return second[linear_sum_assignment(cdist(first, second, "sqeuclidean"))[1]]
+
+
+def distinct(problem: Problem, layouts: Array) -> Array:
+    """`layouts` (L, n, 2) without those that lie in the same basin as an earlier one."""
+    kept = [layouts[0]]
+    for layout in layouts[1:]:
+        near = feasible.reach(problem, layout)[:, 0] / 2
+        if all((np.linalg.norm(matched(layout, other) - layout, axis=1) > near).any() for other in kept):
+            kept.append(layout)
+    return np.array(kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +49,26 @@ class Exchange:
             try:
                 if index % 7 == 6:
                     child = self.cross(parents[0], parents[-1])
+                elif index % 7 == 5 and len(parent) < 16:  # among many sensors a fresh start never wins
+                    child = self.fresh(len(parent))
                 else:
                     child = moves[(first + index) % len(moves)](parent, moved)
                 result.append(feasible.settle(self.risk.problem, child, rng))
             except feasible.NoRoomError:  # a tight site may have no room for this move
                 result.append(parent)
         return result
+
+    def fresh(self, n_sensors: int) -> Array:
+        """A greedy layout grown around a few random sensors, which are then re-seated.
+
+        Plain greedy always spends its first sensors in the same way, and so finds the same few basins.
+        """
+        rng, size = self.risk.rng, min(6, (n_sensors + 1) // 2)
+        seeds = feasible.settle(self.risk.problem, rng.choice(self.places, size), rng)
+        layout = extend(self.risk, seeds, n_sensors, self.places)
+        for _ in range(size):
+            layout = extend(self.risk, layout[1:], n_sensors, self.places)
+        return layout
 
     def breathe(self, layout: Array, moved: int) -> Array:
         """Add a few sensors, then take away as many of those that are missed least."""
@@ -59,8 +89,7 @@ class Exchange:
 
     def cross(self, first: Array, second: Array) -> Array:
         """`first`, with the sensors of one neighbourhood taken from `second`."""
-        rng = self.risk.rng
-        second = second[linear_sum_assignment(cdist(first, second, "sqeuclidean"))[1]]
+        rng, second = self.risk.rng, matched(first, second)
         distance = np.linalg.norm(first - rng.choice(first), axis=1)
         inside = distance <= np.quantile(distance, rng.uniform(0.2, 0.6))
         return np.where(inside[:, None], second, first)

@@ -16,7 +16,7 @@ from sensoralloc import _checks as check
 from sensoralloc._checks import Seed
 from sensoralloc._running import Progress, Report, reporter, run_jobs
 from sensoralloc.design.evaluation import evaluate
-from sensoralloc.design.exchange import Exchange
+from sensoralloc.design.exchange import Exchange, distinct
 from sensoralloc.design.feasible import host
 from sensoralloc.design.greedy import LinearRisk, candidates, greedy
 from sensoralloc.design.objective import batches, squared_errors
@@ -41,6 +41,7 @@ class Layout:
 class _Budget:
     """How much searching to do. It depends on the problem's size and never on a clock, so a seed fixes it."""
 
+    starts: int
     rounds: int
     population: int
     steps: int
@@ -54,7 +55,8 @@ class _Budget:
         share = effort / max(1, cost) ** 0.5
         less, more = min(share, 1), max(share, 1)
         return cls(
-            rounds=max(1, round(8 * less**0.3 * more**0.8)),
+            starts=max(1, round(8 * less**0.7 * more**0.5 * np.clip(cost**-0.3, 1, 4))),
+            rounds=max(1, round(6 * less**0.3 * more**0.8)),
             population=max(1, round(9 * less**0.45)),
             steps=max(10, round(50 * less**0.1)),
             # A scenario of several winds already averages over directions.
@@ -124,6 +126,9 @@ def _search(
     rng, n_places = check.generator(seed), max(300, min(problem.n_sources, 15 * n_sensors))
     layouts = np.array([greedy(problem, n_sensors, rng)])  # the best so far always comes first
 
+    def exchange() -> Exchange:
+        return Exchange(LinearRisk(problem, 48, rng), candidates(problem, n_places, rng))
+
     def watch(stage: int) -> Callable[[Progress], None]:
         def forward(state: Progress) -> None:
             if report is not None:
@@ -135,13 +140,12 @@ def _search(
         for stage in range(budget.rounds + 1):
             last = stage == budget.rounds
             if stage == 0:
-                starts = [*layouts, *(greedy(problem, n_sensors, rng) for _ in range(budget.population - 1))]
+                starts = [*layouts, *(exchange().fresh(n_sensors) for _ in range(budget.starts - 1))]
             elif last:
                 starts = list(layouts)
             else:
                 kept = 1 + budget.population // 6
-                exchange = Exchange(LinearRisk(problem, 48, rng), candidates(problem, n_places, rng))
-                starts = [*layouts[:kept], *exchange.neighbours(layouts, max(1, budget.population - kept))]
+                starts = [*layouts[:kept], *exchange().neighbours(layouts, max(1, budget.population - kept))]
             run = sba(
                 problem,
                 np.array(starts),
@@ -156,7 +160,7 @@ def _search(
                 raise KeyboardInterrupt
             problem = problem.replace(estimator=run.estimator)
             order = _rank(problem, run.sensors, budget.batch_size, 60 if last else 20, rng)
-            layouts = host(run.sensors)[order][: -(-budget.population // 3)]
+            layouts = distinct(problem, host(run.sensors)[order])[: -(-budget.population // 3)]
     except KeyboardInterrupt:
         return Layout(problem.tensor(layouts[0]), problem.estimator, "interrupted")
     return Layout(problem.tensor(layouts[0]), problem.estimator, "finished")

@@ -1,12 +1,12 @@
 format: jb-book
 root: book/index
 parts:
-#  - caption: The problem
-#    numbered: 1
-#    chapters:
-#      - file: book/01_plumes_and_wind
-#      - file: book/02_linear_gaussian
-#      - file: book/03_sparse_leaks
+  - caption: The problem
+    numbered: 1
+    chapters:
+      - file: book/01_plumes_and_wind
+      - file: book/02_linear_gaussian
+      - file: book/03_sparse_leaks
 #  - caption: The method
 #    numbered: 1
 #    chapters:

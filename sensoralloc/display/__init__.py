@@ -7,10 +7,11 @@ from sensoralloc.display.explorer import Slider, explore
 from sensoralloc.display.figures import show, table
 from sensoralloc.display.maps import field_map, site_map, wind_arrow, wind_rose
 from sensoralloc.display.notebook import Page, setup
-from sensoralloc.display.style import COLOURS, STYLE, plain
+from sensoralloc.display.style import COLOURS, PLUME, STYLE, plain
 
 __all__ = [
     "COLOURS",
+    "PLUME",
     "STYLE",
     "Page",
     "Slider",

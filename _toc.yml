@@ -7,10 +7,10 @@ parts:
       - file: book/01_plumes_and_wind
       - file: book/02_linear_gaussian
       - file: book/03_sparse_leaks
-#  - caption: The method
-#    numbered: 1
-#    chapters:
-#      - file: book/04_bilevel_problem
+  - caption: The method
+    numbered: 1
+    chapters:
+      - file: book/04_bilevel_problem
 #      - file: book/05_rsaa
 #      - file: book/06_sba
 #      - file: book/07_where_to_start

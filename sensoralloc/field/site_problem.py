@@ -173,8 +173,11 @@ def site_model(
 
 
 def _estimator(mean: Array, variance: Array) -> ElasticNet:
-    """The prior's own mean and precision, so that a source that no sensor sees keeps its expected rate."""
-    return ElasticNet(1 / np.maximum(variance, 1e-6 * variance.max()), centre=mean, relative_error=0.5)
+    """Centred on the prior's mean, which a source that no sensor sees then keeps.
+
+    Model error outweighs noise, so the ridge is well above the prior's precision. Each layout retunes it.
+    """
+    return ElasticNet(20 / np.maximum(variance, 1e-6 * variance.max()), centre=mean, relative_error=0.04)
 
 
 def _air(
@@ -227,7 +230,7 @@ def _classes(
         notes.append("Stability classes come from the sun and the wind speed.")
     else:
         notes.append(
-            "The air was taken to be neutral (class D). For classes from the sun, give the sources in latitude "
-            "and longitude, and times with a timezone; or pass stability."
+            "The air was taken to be neutral (class D). For classes from the sun, give the sources in "
+            "latitude and longitude, and times with a timezone; or pass stability."
         )
     return derived

@@ -15,7 +15,7 @@ _ENOUGH = 8  # stretches in each half
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Rows of a wind record, (stretches, winds in each). The halves share no row, unless there is just one."""
+    """Rows of a wind record, (stretches, winds in each). The halves share none, unless there is only one."""
 
     search: NDArray[np.intp]
     test: NDArray[np.intp]

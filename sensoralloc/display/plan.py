@@ -1,0 +1,166 @@
+"""Pictures of a plan: the map, each source's scores, and the error against the number of sensors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from shapely.plotting import patch_from_polygon
+
+from sensoralloc.display.maps import wind_rose
+from sensoralloc.display.style import COLOURS, FINAL, SOURCE, plain
+from sensoralloc.field.rules import Rules
+from sensoralloc.field.scoring import BLIND_BELOW
+from sensoralloc.field.sites import Points
+from sensoralloc.field.wind import Weather
+
+_MOST_LABELS = 40
+_MOST_BARS = 30
+_LONGEST_NAME = 24
+_KEEP_OUT: dict[str, Any] = {"facecolor": "#E8E8E8", "edgecolor": "#B0B0B0", "hatch": "///", "linewidth": 0.5}
+_SETBACK: dict[str, Any] = {"facecolor": "#FBEBC8", "linewidth": 0}
+
+
+def draw_site(ax: Axes, sources: Points, rules: Rules, new: Any) -> None:
+    """The boundary, the forbidden areas, the sources, the existing sensors and the `new` ones (n, 2)."""
+    ax.add_patch(
+        patch_from_polygon(rules.boundary, fc="#F5FAFD", ec=COLOURS["ink"], lw=0.9, label="boundary")
+    )
+    if rules.setback > 0:
+        discs = [Circle((x, y), rules.setback) for x, y in sources.xy]
+        ax.add_collection(PatchCollection(discs, **_SETBACK), autolim=False)
+    if rules.keep_out is not None:
+        ax.add_artist(patch_from_polygon(rules.keep_out, **_KEEP_OUT, alpha=0.8))
+    if rules.mounts is not None:
+        ax.scatter(*rules.mounts.xy.T, s=16, fc="white", ec=COLOURS["grey"], lw=0.8, label="mounting point")
+    small = {"s": 8, "linewidths": 0.6} if len(sources) > 150 else {}
+    ax.scatter(*sources.xy.T, label="source", **SOURCE | small)
+    edge: dict[str, Any] = {"edgecolors": COLOURS["ink"], "linewidths": 0.5}
+    if rules.existing is not None:
+        ax.scatter(
+            *rules.existing.xy.T, marker="s", c=COLOURS["blue"], zorder=5, label="existing sensor", **edge
+        )
+    if len(new):
+        ax.scatter(*np.transpose(new), label="new sensor", **FINAL, **edge)
+    unit = "m"
+    if np.ptp(shapely.get_coordinates(rules.boundary), axis=0).max() > 10_000:
+        unit = "km"
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}".replace("-", "−"))
+    else:
+        ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(nbins=6)
+    ax.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})")
+    ax.set_aspect("equal", adjustable="datalim")
+
+
+def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.DataFrame, blind: Any) -> Figure:
+    """The site with its `sensors` and rings round the `blind` sources (p,), above the key and wind rose."""
+    figure = Figure(figsize=(6.8, 7.0), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(5, 2))
+    ax = top.subplots()
+    draw_site(ax, sources, rules, sensors.loc[sensors["status"] == "new", ["x", "y"]].to_numpy())
+    if np.any(blind):
+        size, weight = (150, 1.3) if len(sources) <= 150 else (30, 0.4)
+        ring: dict[str, Any] = {"fc": "none", "ec": COLOURS["purple"], "s": size, "lw": weight, "zorder": 3}
+        ax.scatter(*sources.xy[np.asarray(blind)].T, label="blind spot", **ring)
+
+    key, rose = bottom.subfigures(1, 2, width_ratios=(2, 3))
+    handles = ax.get_legend_handles_labels()[0]
+    if rules.keep_out is not None:
+        handles.append(Patch(label="keep out", **_KEEP_OUT))
+    if rules.setback > 0:
+        handles.append(Patch(label=f"set-back, {rules.setback:g} m", **_SETBACK))
+    key.legend(handles=handles, loc="center", labelspacing=0.7)
+    polar = rose.add_subplot(projection="polar")
+    wind_rose(polar, weather.speed, weather.from_deg)
+    polar.legend(title="wind from, m/s", loc="center left", bbox_to_anchor=(1.15, 0.5), handlelength=1)
+
+    labels = []
+    if len(sensors) <= _MOST_LABELS:
+        bold = {"color": COLOURS["red"], "weight": "bold"}
+        labels += [(row.name, (row.x, row.y), bold) for row in sensors.itertuples()]
+    if len(sources) <= _MOST_LABELS:
+        labels += [(name, tuple(xy), {}) for name, xy in zip(sources.names, sources.xy, strict=True)]
+    _label(ax, labels, np.vstack([sources.xy, sensors[["x", "y"]]]))
+    return figure
+
+
+def _label(ax: Axes, labels: list[tuple[str, Any, dict[str, Any]]], markers: np.ndarray) -> None:
+    """Write each name on the side of its point where it covers least."""
+    ax.figure.get_figure(root=True).draw_without_rendering()  # type: ignore[union-attr]
+    pixels = ax.figure.dpi / 72
+    taken = list(shapely.buffer(shapely.points(ax.transData.transform(markers)), 6 * pixels))
+    frame = shapely.box(*ax.bbox.extents)
+    sides = [(0, 7, "center", "bottom"), (0, -8, "center", "top"), (8, 0, "left", "center")]
+    sides += [(-8, 0, "right", "center"), (5, 5, "left", "bottom"), (-5, -5, "right", "top")]
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for name, xy, look in labels:
+        text = ax.annotate(_short(name), xy, (0, 0), textcoords="offset points", size=8, zorder=7, **look)
+        text.set(path_effects=halo, in_layout=False)
+        boxes = []
+        for dx, dy, across, up in sides:
+            text.set(position=(dx, dy), ha=across, va=up)
+            boxes.append(shapely.box(*text.get_window_extent().extents))
+        covered = [shapely.area(shapely.intersection(box, taken)).sum() + (box - frame).area for box in boxes]
+        best = int(np.argmin(np.round(covered)))
+        text.set(position=sides[best][:2], ha=sides[best][2], va=sides[best][3])
+        taken.append(boxes[best])
+
+
+def sources_figure(sources: pd.DataFrame) -> Figure:
+    """Bars of error and of detection for a table of `sources`, or for those with the largest errors."""
+    shown = sources.nlargest(_MOST_BARS, "error_kg_h").sort_index()
+    figure = Figure(figsize=(6.8, 1.2 + 0.22 * len(shown)), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    rows = np.arange(len(shown))
+    left.barh(rows, shown["no_sensor_error_kg_h"], 0.75, color="#D4D4D4", label="no sensor")
+    left.barh(rows, shown["error_kg_h"], 0.45, color=COLOURS["blue"], label="this plan")
+    left.set_yticks(rows, map(_short, shown["source"]))
+    left.set(xlabel="error of the rate (kg/h)", ylim=(len(shown) - 0.4, -0.6))
+    if len(shown) < len(sources):
+        left.set_ylabel(f"the {len(shown)} largest errors of {len(sources):,}")
+    colours = np.where(shown["blind_spot"], COLOURS["purple"], COLOURS["green"])
+    right.barh(rows, shown["detection_probability"].fillna(0), 0.6, color=colours)
+    right.axvline(BLIND_BELOW, color=COLOURS["ink"], lw=0.9, ls=":", label="blind spot below this")
+    right.set(xlabel="chance of detection", xlim=(0, 1))
+    right.xaxis.set_major_formatter(PercentFormatter(1))
+    for ax in (left, right):
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, columnspacing=1)
+    return figure
+
+
+def curve_figure(curve: pd.DataFrame, layouts: pd.DataFrame, n_sensors: int, target: float) -> Figure:
+    """The error left by each number of new sensors, and by the `layouts`, the first of which is the plan."""
+    figure = Figure(figsize=(6.8, 3.3), layout="constrained")
+    ax = figure.subplots()
+    count, left = curve["new_sensors"], curve["error_left"]
+    ax.errorbar(
+        count, left, 2 * curve["stderr"], fmt="o-", color=COLOURS["blue"], label="sensors dropped or added"
+    )
+    ax.axhline(target, color=COLOURS["grey"], lw=1, ls="--", label="target")
+    existing = layouts["sensors"][0] - n_sensors
+    looks = [
+        FINAL,
+        {"marker": "D", "color": COLOURS["green"]},
+        {"marker": "P", "color": COLOURS["orange"], "s": 70},
+    ]
+    for row, look in zip(layouts.itertuples(), looks, strict=False):
+        ax.scatter(row.sensors - existing, row.error_left, label=row.layout.lower(), **look | {"zorder": 6})
+    ax.set(xlabel="new sensors", ylabel="error, as a share of that with no sensor")
+    ax.set_ylim(0, 1.05 * max(1, left.max(), layouts["error_left"].max()))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(axis="y")
+    figure.legend(loc="outside upper right", ncols=5, columnspacing=1.2, handletextpad=0.4)
+    return figure
+
+
+def _short(name: str) -> str:
+    return plain(name if len(name) <= _LONGEST_NAME else f"{name[:14]}…{name[-9:]}")

@@ -1,0 +1,145 @@
+"""A plan as one HTML page that needs no other file, to be read, printed or sent on."""
+
+import base64
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+_MOST_ROWS = 100
+# For each column of a plan's tables, its heading and its format.
+_COLUMNS = {
+    "name": ("Sensor", ""),
+    "x": ("East (m)", ".2f"),
+    "y": ("North (m)", ".2f"),
+    "height": ("Height (m)", ".3g"),
+    "lat": ("Latitude", ".7f"),
+    "lon": ("Longitude", ".7f"),
+    "status": ("Status", ""),
+    "source": ("Source", ""),
+    "rate_kg_h": ("Leak size (kg/h)", ".3g"),
+    "leak_probability": ("Chance of a leak", ".3g"),
+    "error_kg_h": ("Error (kg/h)", "#.3g"),
+    "no_sensor_error_kg_h": ("With no sensor (kg/h)", "#.3g"),
+    "detection_probability": ("Detected", ".0%"),
+    "blind_spot": ("Blind spot", ""),
+    "layout": ("Layout", ""),
+    "sensors": ("Sensors", "d"),
+    "new_sensors": ("New sensors", "d"),
+    "error_left": ("Error left", ".1%"),
+    "stderr": ("± (s.e.)", ".1%"),
+    "blind_spots": ("Blind spots", "d"),
+}
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 760px;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h2 { margin: 1.8em 0 0.4em; font-size: 1.2em; border-bottom: 1px solid #ccc; break-after: avoid }
+img { display: block; width: 100%; margin: 1em 0 }
+div { overflow-x: auto }
+table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; margin: 1em 0 }
+th, td { padding: 0.2em 0.7em; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th:first-child, td:first-child, .words th, .words td { text-align: left }
+tr, img { break-inside: avoid }
+"""
+
+
+def readable(rows: Any) -> pd.DataFrame:
+    """One of a plan's tables as text, under headings for a reader."""
+
+    def text(value: Any, spec: str) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else ""
+        return "–" if pd.isna(value) else format(value, spec)
+
+    columns = pd.DataFrame(rows).to_dict("list")
+    return pd.DataFrame(
+        {
+            _COLUMNS[key][0]: [text(value, _COLUMNS[key][1]) for value in values]
+            for key, values in columns.items()
+        }
+    )
+
+
+def bullets(lines: Iterable[str]) -> str:
+    """Plain sentences as an HTML list. The classes keep MathJax from reading a ``$`` as mathematics."""
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="tex2jax_ignore mathjax_ignore">{items}</ul>'
+
+
+def report_html(summary: Mapping[str, Any], site: bytes, bars: bytes, curve: bytes) -> str:
+    """The page for a plan's `summary` and its three pictures, as PNG."""
+    settings, method, origin = summary["settings"], summary["method"], summary["origin"]
+    sources, shown = summary["sources"], ""
+    if len(sources) > _MOST_ROWS:
+        shown = f" The table has the {_MOST_ROWS} largest errors; source_scores.csv has all {len(sources):,}."
+        sources = sorted(sources, key=lambda row: -row["error_kg_h"])[:_MOST_ROWS]
+    measured = "East and north are the coordinates of the sources' file."
+    if origin is not None:
+        measured = (
+            f"East and north are measured from latitude {origin['lat']}, longitude {origin['lon']} (WGS 84)."
+        )
+    inputs = [
+        {"Input": name, "File": PurePath(read["path"]).name, "SHA-256 begins": read["sha256"][:16]}
+        for name, read in summary["inputs"].items()
+        if read is not None
+    ]
+    chosen = ", ".join(
+        f"{name} = {format(value, '.4g' if isinstance(value, float) else '')}"
+        for name, value in settings.items()
+        if value is not None
+    )
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Methane sensor plan</title><style>{_STYLE}</style></head><body>
+<h1>Methane sensor plan</h1>
+{bullets(summary["findings"])}
+<h2>Where the sensors stand</h2>
+{_picture(site, "A map of the site with its sources and sensors, and a wind rose.")}
+{_table(readable(summary["sensors"]))}
+<p>{measured} Each new position was checked against every rule of the site.</p>
+<h2>What was assumed</h2>
+{bullets(summary["notes"])}
+<h2>Source by source</h2>
+<p>The error is the root mean square difference between a source's estimated and true rate, leaking or
+not. With no sensor, the estimate is its long-run mean. A leak of the size shown is detected if, on its
+own, it lifts one reading by {method["detection_ppm"]:.3g} ppm within {settings["window_hours"]:g}
+h.{shown}</p>
+{_picture(bars, "Bars of the error and of the chance of detection, for each source.")}
+{_table(readable(sources))}
+<h2>Other layouts</h2>
+<p>The site's error is the root of the sum of the sources' squared errors. Every layout meets the same
+winds and leaks, with any existing sensors, and has an estimator tuned for it.</p>
+{_table(readable(summary["layouts"]))}
+<h2>How many sensors</h2>
+<p>Other counts come from dropping or adding sensors one at a time, so a plan made for that count may do
+a little better. Bars are two standard errors of the simulation.</p>
+{_picture(curve, "The error against the number of new sensors.")}
+{_table(readable(summary["curve"]))}
+<h2>Method and limits</h2>
+<p>The layout was searched for on one half of the wind record, and scored on {method["n_scenarios"]:,}
+simulated windows from the other half. Readings come from a Gaussian plume with errors in direction,
+stability and amplitude, and rates are estimated from them without knowing those errors.</p>
+<p>These are simulated scores. The model has flat, open ground, steady leaks at the listed sources only,
+and no gas from neighbours. It knows nothing of buildings, power, access or hazardous-area classes,
+beyond the rules that it was given. Check each position on site.</p>
+<h2>To repeat this plan</h2>
+{_table(pd.DataFrame(inputs), "words")}
+<p>sensoralloc {escape(summary["sensoralloc_version"])}, with {escape(chosen)}.</p>
+</body></html>
+"""
+
+
+def _table(table: pd.DataFrame, kind: str = "numbers") -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row("td", cells) for cells in table.itertuples(index=False))
+    head = row("th", table.columns)
+    return f'<div><table class="{kind}"><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _picture(png: bytes, alt: str) -> str:
+    return f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

@@ -1,0 +1,177 @@
+"""The result of planning a site, and the files that it is handed over in."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sensoralloc.field.columns import listing
+from sensoralloc.field.export import write_bytes, write_csv, write_json
+from sensoralloc.field.plan_tables import as_geojson
+from sensoralloc.field.scoring import BLIND_BELOW
+from sensoralloc.field.text import FilePath
+from sensoralloc.workflows.plan_inputs import Site
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SitePlan:
+    """A layout and the case for it. Every score comes from wind that the search did not see.
+
+    An error is the root mean square error of the estimated rates, in kg/h. ``error_left`` is that as a share
+    of the error with no sensor, and ``stderr`` the Monte Carlo standard error of that share.
+
+    Attributes:
+        sensors: ``name``, ``x``, ``y``, ``height`` (m), ``lat`` and ``lon`` if the sources had them, and
+            ``status``, "new" or "existing".
+        sources: for each ``source``: ``rate_kg_h``, ``leak_probability``, ``error_kg_h``,
+            ``no_sensor_error_kg_h``, ``detection_probability`` and ``blind_spot``.
+        layouts: a row for the plan, then for an even fence and for your own layout: ``layout``, ``sensors``,
+            ``error_kg_h``, ``error_left``, ``stderr``, the mean ``detection_probability``, ``blind_spots``.
+        curve: ``error_kg_h``, ``error_left`` and ``stderr`` for each number of ``new_sensors``.
+        fewest_sensors: the fewest new sensors found that meet the target, or None if none tried do.
+        status: "finished", or "interrupted" with the best layout so far.
+        settings: the arguments, with what was left to the files filled in.
+        notes: what was assumed or left out.
+    """
+
+    sensors: pd.DataFrame
+    sources: pd.DataFrame
+    layouts: pd.DataFrame
+    curve: pd.DataFrame
+    fewest_sensors: int | None
+    status: str
+    settings: dict[str, Any]
+    notes: tuple[str, ...]
+    _site: Site = field(kw_only=True)
+    _method: dict[str, Any] = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return "\n".join(self.findings)
+
+    @property
+    def blind_spots(self) -> tuple[str, ...]:
+        """The sources whose leaks are detected less than half of the time, worst first."""
+        blind = self.sources[self.sources["blind_spot"]]
+        return tuple(blind.sort_values("detection_probability", kind="stable")["source"])
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The result in a few sentences."""
+        plan, *others = self.layouts.to_dict("records")
+        new, target, hours = (self.settings[key] for key in ("n_sensors", "target_error", "window_hours"))
+        old = f" and {plan['sensors'] - new} existing" if plan["sensors"] > new else ""
+        found = [
+            f"With {new} new{old} sensor{'s' * (plan['sensors'] != 1)}, the leak rates are estimated from "
+            f"{hours:g} h of readings with an error of {plan['error_kg_h']:.3g} kg/h. "
+            f"That is {plan['error_left']:.0%} of the {plan['error_kg_h'] / plan['error_left']:.3g} kg/h "
+            "with no sensor.",
+            *(
+                f"{row['layout']}, with {row['sensors']} in all, leaves {row['error_left']:.0%}."
+                for row in others
+            ),
+            f"A leak is detected in that time with a mean chance of {plan['detection_probability']:.0%}.",
+            f"Blind spots, detected less than {BLIND_BELOW:.0%} of the time: {listing(self.blind_spots, 10)}."
+            if self.blind_spots
+            else "No source is a blind spot.",
+        ]
+        if self.fewest_sensors is None:
+            most = self.curve["new_sensors"].max()
+            found.append(f"No layout tried, of up to {most} new sensors, meets the target of {target:.0%}.")
+        else:
+            found.append(
+                f"The fewest new sensors found to meet the target of {target:.0%} is {self.fewest_sensors}."
+            )
+        if self.status != "finished":
+            found.insert(0, "The run was stopped early: this is the best layout found until then.")
+        return tuple(found)
+
+    def plot_map(self) -> Figure:
+        """The site with its rules and sensors, and the wind rose."""
+        from sensoralloc.display.plan import map_figure
+
+        site = self._site
+        return map_figure(site.sources, site.rules, site.weather, self.sensors, self.sources["blind_spot"])
+
+    def plot_sources(self) -> Figure:
+        """Each source's error and chance of detection."""
+        from sensoralloc.display.plan import sources_figure
+
+        return sources_figure(self.sources)
+
+    def plot_curve(self) -> Figure:
+        """The error against the number of new sensors."""
+        from sensoralloc.display.plan import curve_figure
+
+        return curve_figure(
+            self.curve, self.layouts, self.settings["n_sensors"], self.settings["target_error"]
+        )
+
+    def write(self, folder: FilePath) -> None:
+        """Write ``sensors.csv``, ``sensors.geojson``, ``source_scores.csv``, ``map.png``, ``report.html`` and
+        ``summary.json``. Each file appears whole or not at all."""
+        import matplotlib
+
+        from sensoralloc.display.plan_report import report_html
+        from sensoralloc.display.style import STYLE
+        from sensoralloc.workflows.plan_inputs import check_folder
+
+        check_folder(folder, self._site)
+        # Draw everything first, so that a failure leaves the files of an earlier run together.
+        pictures = [io.BytesIO() for _ in range(3)]
+        with matplotlib.rc_context(STYLE):
+            for plot, picture in zip(
+                (self.plot_map, self.plot_sources, self.plot_curve), pictures, strict=True
+            ):
+                plot().savefig(picture, format="png")
+        summary = self._summary()
+        report = report_html(summary, *(picture.getvalue() for picture in pictures))
+        target = Path(folder)
+        write_csv(target / "sensors.csv", self.sensors)
+        write_json(target / "sensors.geojson", as_geojson(self.sensors))
+        numbers = self.sources.select_dtypes(float).map(lambda value: float(f"{value:.4g}"))
+        write_csv(target / "source_scores.csv", self.sources.assign(**numbers))
+        write_bytes(target / "map.png", pictures[0].getvalue())
+        write_bytes(target / "report.html", report.encode())
+        write_json(target / "summary.json", summary)
+
+    def _summary(self) -> dict[str, Any]:
+        weather, frame = self._site.weather, self._site.sources.frame
+        tables = {
+            "layouts": self.layouts,
+            "curve": self.curve,
+            "sensors": self.sensors,
+            "sources": self.sources,
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "sensoralloc_version": version("sensoralloc"),
+            "status": self.status,
+            "seed": self.settings["seed"],
+            "findings": self.findings,
+            "error_kg_h": self.layouts["error_kg_h"][0],
+            "error_left": self.layouts["error_left"][0],
+            "fewest_sensors": self.fewest_sensors,
+            "blind_spots": self.blind_spots,
+            "inputs": self._site.inputs,
+            "settings": self.settings,
+            "origin": None if frame is None else {"lat": frame.latitude, "lon": frame.longitude},
+            "wind": {
+                "rows": weather.n_rows,
+                "used": weather.n_used,
+                "calm": weather.n_calm,
+                "missing": weather.n_missing,
+            },
+            "method": self._method,
+            **{name: table.to_dict("records") for name, table in tables.items()},
+            "notes": self.notes,
+        }

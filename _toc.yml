@@ -20,10 +20,10 @@ parts:
 #      - file: book/08_many_sources
 #      - file: book/09_validation
 #      - file: book/10_beyond_the_paper
-#  - caption: Your site
-#    chapters:
+  - caption: Your site
+    chapters:
 #      - file: book/plan_your_site
-#      - file: book/estimate_leaks
+      - file: book/estimate_leaks
 #      - file: book/studio
 #      - file: book/sweeps
   - caption: Reference

@@ -32,13 +32,14 @@ GROUPS = {
 
 @dataclass(frozen=True)
 class Week:
-    """The site, its log, and the R releases wholly inside it: `windows` (R, 2) in s and `truth` (R, p) in kg/h.
+    """The site, its log, and the R releases inside it: `windows` (R, 2) in s and `truth` (R, p) in kg/h.
 
     `metered` holds the windows of all releases that touch the week.
     """
 
     sources: Points
     sensors: Points
+    log: Log
     network: Network
     readings: Readings
     windows: np.ndarray
@@ -74,7 +75,7 @@ def read_week(folder: Path) -> Week:
     )
     truth = rates.reindex(columns=list(sources.names)).fillna(0).to_numpy() / 1000
     windows, metered = np.array(rates.index.tolist()), leaks[["Start", "End"]].to_numpy()
-    return Week(sources, sensors, as_network(sources, sensors)[0], readings, windows, truth, metered)
+    return Week(sources, sensors, log, as_network(sources, sensors)[0], readings, windows, truth, metered)
 
 
 def _find(folder: Path, name: str) -> Path:

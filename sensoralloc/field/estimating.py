@@ -28,7 +28,7 @@ class Network:
 
 @dataclass(frozen=True)
 class Readings:
-    """A log in numbers: rising `seconds`, the wind's `speed` (m/s) and `from_deg`, all (T,), and `ppm` (T, n).
+    """A log in numbers: rising `seconds`, wind `speed` (m/s) and `from_deg`, all (T,), and `ppm` (T, n).
 
     NaN marks what is missing. `stability` (T,), 0 to 5, is the expected class if anything is known of it.
     `temperature` (°C) and `pressure` (hPa) are numbers or (T,). With a `mast_height` (m) the wind is scaled
@@ -47,7 +47,7 @@ class Readings:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Rates for W `windows` (W, 2), in seconds: `rate`, `lower` and `upper` (W, p) in kg/h, NaN if not observed.
+    """For `windows` (W, 2) in seconds: `rate`, `lower` and `upper` (W, p) in kg/h, NaN if not observed.
 
     `fits` has the details of each window, or None if it had no usable reading. `background` and `fitted`
     (T, n) are in ppm, the latter NaN outside the windows. `faulty` (T, n) marks dead or stuck readings and

@@ -55,7 +55,7 @@ def find_rate_change(forward: Array, cells: Cells, seconds: Array, scale: float)
     fits = regress(np.concatenate([forward * before, forward * ~before], axis=2), cells, scale)
     best = int(fits.deviance.argmin())
     evidence = (fits.deviance[0] - fits.deviance[best]) / measure_errors(cells, fits, best).scale
-    # Sources count by how much of their gas both parts would see, so that a change of wind is not one of rate.
+    # Sources count by the gas that both parts would see, so that a change of wind is not one of rate.
     seen = np.minimum((forward * before[best]).sum(axis=0), (forward * ~before[best]).sum(axis=0))
     first, second = fits.rates[best].reshape(2, -1) * seen
     if evidence > _CHANGE_EVIDENCE and np.abs(first - second).sum() > (first + second).sum() / 2:

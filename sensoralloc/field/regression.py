@@ -62,7 +62,7 @@ class Fits:
 class Errors:
     """Each cell's `variance` (m,), enlarged for errors that last; its overall ratio to the mean, `scale`;
     the share of the squared flux, beyond the noise, that the plume left `unexplained`; and the `distrust`
-    of the plume, from 0 if it fitted many cells exactly to 1 if it fitted poorly or had too few to fail on."""
+    of the plume, from 0 if it fitted many cells exactly to 1 if it fitted poorly or had few to fail on."""
 
     variance: Array
     scale: float

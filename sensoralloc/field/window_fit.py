@@ -180,7 +180,7 @@ def _cells(window: Window, sensor: NDArray, row: NDArray) -> tuple[Cells, NDArra
 
 
 def _class_guesses(window: Window) -> tuple[NDArray, Array]:
-    """Histories of the class (C, T): each class throughout, or the expected one shifted. And their penalties."""
+    """Histories of the class (C, T), each fixed or the expected one shifted, and their penalties."""
     expected = window.stability
     guesses = [np.full_like(expected, fixed) for fixed in range(6)]
     if np.ptp(expected) > 0:

@@ -89,7 +89,7 @@ def estimate_leaks(
         sources_file: the candidate sources, as for `read_sources`.
         sensors_file: the sensors, likewise. A plan's ``sensors.csv`` will do.
         readings_file: a table with a time, a wind, and a column of ppm named after each sensor.
-        windows_file: a table of ``start`` and ``end`` times. Without it, emission events are found in the log.
+        windows_file: a table of ``start`` and ``end`` times. Without it, events are found in the log.
         output_dir: where to write ``rates.csv``, ``summary.json``, ``rates.png`` and ``readings.png``.
         mast_height: of the anemometer, in m. By default the wind is taken as that which carries the plume.
         stability: the expected class, "A" to "F". By default the log's, or from the sun and the wind.
@@ -153,13 +153,13 @@ def _spans(start: pd.DatetimeIndex, end: pd.DatetimeIndex, times: pd.DatetimeInd
     if (start.tz is None) != (times.tz is None):
         silent = "windows" if start.tz is None else "log"
         raise ValueError(
-            f"Of the log and the windows, only one states a time zone. Pass timezone, the zone of the {silent}, "
+            f"Only one of log and windows states a time zone. Pass timezone, the zone of the {silent}, "
             "such as 'UTC' or 'America/Denver'."
         )
     if not ((start <= times[-1]) & (end > times[0])).any():
         raise ValueError(
-            f"No window overlaps the log. The windows run from {start.min()} to {end.max()}, and the log from "
-            f"{times[0]} to {times[-1]}. Check the dates, timezone and day_first."
+            f"No window overlaps the log. The windows run from {start.min()} to {end.max()}, and the log "
+            f"from {times[0]} to {times[-1]}. Check the dates, timezone and day_first."
         )
     return np.column_stack([as_seconds(start, times[0]), as_seconds(end, times[0])])
 
@@ -223,7 +223,7 @@ def _report(
     ]
     grazed = sum((fit.grazed for fit in found.fits if fit), np.zeros(len(sources), int))
     notes += [
-        f"{name} may have leaked in {count} of the windows in which it is not observed: gas reached a sensor, "
+        f"{name} may have leaked in {count} windows in which it is not observed: gas reached a sensor, "
         "but too far from the middle of its plume to give a rate."
         for name, count in zip(sources, grazed, strict=True)
         if count

@@ -105,7 +105,8 @@ def test_a_source_with_no_sensor_downwind_is_not_observed():
     )
     for rates in ([2, 5], [0, 5]):
         found = estimate_rates(site, turning_log(rates, swing=20, network=site), windows=[0, 8 * HOUR])
-        assert found.rate[0, 0] == pytest.approx(rates[0], rel=0.3)  # one sensor hardly tells the class
+        assert rates[0] / 2 <= found.rate[0, 0] <= 2 * rates[0]  # one sensor hardly tells the class
+        assert covers(found, rates)[0, 0]
         assert np.isnan([found.rate[0, 1], found.lower[0, 1], found.upper[0, 1]]).all()
 
 

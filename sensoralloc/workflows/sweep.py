@@ -27,6 +27,7 @@ __all__ = ["Sweep", "sweep"]
 Values = dict[str, Any]
 #: Written last, and only by a run that succeeded. It lists the run's files.
 RECEIPT = "finished.json"
+PACKAGE = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def sweep(
     notebook, root = (Path(path).expanduser().resolve() for path in (notebook, output_dir))
     points = _points(grid, _read(notebook)[1])
     runs = [_Run(notebook, point, Path.cwd(), root) for point in points]
-    package = [_digest(file) for file in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    package = [_digest(file) for file in sorted(PACKAGE.rglob("*.py"))]
     inputs = [run.inputs() for run in runs]
     keys = [hashlib.sha256(json.dumps([package, each]).encode()).hexdigest()[:16] for each in inputs]
     root.mkdir(parents=True, exist_ok=True)
@@ -185,7 +186,7 @@ class _Run:
                 elif name.endswith(("dir", "directory", "folder", "path")) and os.path.isdir(path):
                     inside = (file for file in sorted(path.resolve().rglob("*")) if file.is_file())
                     own = self.root if self.root.is_relative_to(path.resolve()) else None
-                    files += [(str(file), _digest(file)) for file in inside if own not in file.parents]
+                    files += [(file.name, _digest(file)) for file in inside if own not in file.parents]
         return json.dumps([code, self.parameters, files], sort_keys=True)
 
     def execute(self, folder: Path) -> str:

@@ -53,6 +53,14 @@ class Losing(Executor):
         return future
 
 
+@pytest.fixture(scope="module", autouse=True)
+def package():
+    """A stand-in for the package's source, which a test may edit."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sensoralloc.workflows.sweep.PACKAGE", Path("package"))
+        yield
+
+
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sweep {a} é")
@@ -61,6 +69,7 @@ def first(tmp_path_factory):
         write_notebook()
         Path("data.txt").write_text("3")
         Path("extra").mkdir()
+        Path("package").mkdir()
         grid = {"scale": np.array([-1, 1e-5]), "label": "=1+1"}
         return folder, sweep("job.ipynb", grid, output_dir="runs {b}", executor=threads)
 
@@ -106,6 +115,7 @@ def finished_file(name):
         lambda: write_notebook(WORK + "\nother = 1"),
         lambda: Path("data.txt").write_text("4"),
         lambda: Path("data.txt").unlink(),
+        lambda: Path("package/new.py").write_text("x = 1"),
         lambda: Path("extra/new.txt").write_text("4"),
         lambda: finished_file("finished.json").unlink(),
         lambda: finished_file("finished.json").write_text("["),

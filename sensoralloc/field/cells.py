@@ -9,7 +9,7 @@ MISSING = re.compile(
     r"|[-–—.?*/]+|m|n/?a|n\.a\.|nan|null|none|nil|missing|unknown|tbd|#.+|[+-]?inf(inity)?", re.I
 )
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*([=+\-@\t\r]|# )")
 _NUMBER = re.compile(
     r"([+-]?(?:\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+))(e[+-]?\d+)?(-?) ?([^\d\s.,:+-].*)?", re.I
 )
@@ -24,7 +24,7 @@ class AmbiguousNumberError(ValueError):
 
 
 def guard(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula. `unguard` is the inverse."""
+    """Text that a spreadsheet will not run as a formula, nor a reader skip as a comment."""
     return "'" + text if _FORMULA.match(text) else text
 
 

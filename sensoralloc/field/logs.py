@@ -110,7 +110,7 @@ def _merge(table: Table, times: pd.DatetimeIndex, values: np.ndarray) -> np.ndar
     first = groups.first()
     clashes = first.index[((groups.max() - groups.min()) > 0).any(axis=1)]
     # Clocks go back in the small hours of a weekend, in autumn of either hemisphere.
-    change = (clashes.hour < 4) & (clashes.dayofweek == 6) & clashes.month.isin([3, 4, 10, 11])
+    change = (clashes.hour < 4) & (clashes.day_of_week == 6) & clashes.month.isin([3, 4, 10, 11])
     if times.tz is None and len(clashes) and change.all():
         raise ValueError(
             f"{table.file}: {clashes[0]} occurs twice with different values, as when clocks go back. "

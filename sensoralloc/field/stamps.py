@@ -60,7 +60,7 @@ def parse_stamps(texts: np.ndarray, day_first: bool | None) -> tuple[list[np.nda
     days = [np.array([_days(text, order, day_first is None) for text in distinct]) for order in orders]
     if len(days) == 2:
         failures = [np.isnan(reading).sum() for reading in days]
-        if failures[0] != failures[1] or np.array_equal(*days, equal_nan=True):
+        if failures[0] != failures[1] or np.array_equal(days[0], days[1], equal_nan=True):
             days = [days[int(np.argmin(failures))]]
     return [reading[date_codes] * _DAY + seconds for reading in days], offsets
 

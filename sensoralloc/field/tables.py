@@ -167,8 +167,9 @@ def _sheets(document: Document, preferred: str) -> list[_Candidate]:
 
     def read_body(sheet: Any, header: int) -> pd.DataFrame:
         grid = sheet_rows(sheet, document.file)
-        body = pd.DataFrame(grid[header:], index=range(header + 1, len(grid) + 1), dtype=object)
-        return body.where(body.notna(), "").iloc[1:]
+        width = max(map(len, grid))
+        rows = [row + [""] * (width - len(row)) for row in grid[header:]]
+        return pd.DataFrame(rows, index=range(header + 1, len(grid) + 1), dtype=object).iloc[1:]
 
     sheets = visible_sheets(document.workbook, document.file)
     return [

@@ -173,8 +173,9 @@ def _dates_from_parts(table: Table) -> tuple[np.ndarray, list[Column]] | None:
         for pattern in ("year|yr|yy|yyyy", "month|mo|mon|mm", "day|dy|dd", "doy|day of year|julian day|jday")
     )
     if year and month and day:
-        used, parts = year + month + day, [table.numbers(column) for column in year + month + day]
-        dates = from_parts(*parts, hours=np.zeros(len(table)))
+        used = year + month + day
+        years, months, days = (table.numbers(column) for column in used)
+        dates = from_parts(years, months, days, np.zeros(len(table)))
     elif year and ordinal:
         used, ones = year + ordinal, np.ones(len(table))
         dates = from_parts(table.numbers(year[0]), ones, ones, 24 * (table.numbers(ordinal[0]) - 1))

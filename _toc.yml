@@ -31,7 +31,7 @@ parts:
       - file: book/reference/notation
 #      - file: book/reference/files
 #      - file: book/reference/api
-#      - file: book/reference/benchmarks
+      - file: book/reference/benchmarks
 #      - file: book/reference/differences
 #      - file: book/reference/contributing
       - file: book/reference/bibliography

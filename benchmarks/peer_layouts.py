@@ -22,7 +22,7 @@ from sensoralloc.field.export import write_json
 
 Tries = Iterator[tuple[str, Array]]
 PACKAGES = ("chama", "pyomo", "highspy", "python-sensors")
-THRESHOLDS = (0.03, 0.06, 0.1, 0.15, 0.25)  # readings; the noise is 0.01
+THRESHOLDS = (0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6)  # readings; the noise is 0.01
 
 
 def grid(problem: sa.Problem, side: int) -> Array:

@@ -28,6 +28,8 @@ Values = dict[str, Any]
 #: Written last, and only by a run that succeeded. It lists the run's files.
 RECEIPT = "finished.json"
 PACKAGE = Path(__file__).parents[1]
+#: papermill's command, without an optional checker of URLs that would add seconds to every start.
+PAPERMILL = "import sys; sys.modules['rfc3987_syntax'] = None; import papermill.cli as cli; cli.papermill()"
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +201,7 @@ class _Run:
         settings, executed = folder / "parameters.yaml", folder / self.notebook.name
         settings.write_text(yaml.safe_dump(given), encoding="utf-8")
         paths = [str(path).replace("{", "{{").replace("}", "}}") for path in (self.notebook, executed)]
-        command = [sys.executable, "-m", "papermill", *paths, "-f", str(settings), "--no-progress-bar"]
+        command = [sys.executable, "-P", "-c", PAPERMILL, *paths, "-f", str(settings), "--no-progress-bar"]
         done = subprocess.run(command, cwd=self.cwd, stdin=subprocess.DEVNULL, capture_output=True)
         if done.returncode == 0:
             return ""

@@ -1,0 +1,83 @@
+"""The benchmarks compare like with like, and their page shows what was recorded."""
+
+import importlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import sensoralloc as sa
+
+FOLDER = Path(__file__).parents[2] / "benchmarks"
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    return importlib.import_module
+
+
+def test_the_page_shows_the_recorded_results(script, tmp_path):
+    tables = script("tables")
+    page = tables.PAGE.read_text(encoding="utf-8")
+    assert {match[2] for match in tables.MARKED.finditer(page)} == set(tables.TABLES)
+    assert tables.filled(page) == page, "Run python benchmarks/tables.py."
+    assert tables.filled(page, tmp_path).count("No result is recorded.") == len(tables.TABLES)
+
+
+def test_the_kept_layouts_fit_their_sites(script):
+    cases = script("cases")
+    kept = json.loads((FOLDER / "results" / "peer_layouts.json").read_text(encoding="utf-8"))
+    for name in [*cases.REFERENCE, *cases.DRAWN]:
+        assert set(kept[name]["peers"]) == set(script("peer_layouts").PEERS)
+        for peer in kept[name]["peers"].values():
+            assert np.shape(peer["sensors"]) == (cases.site(name).n_sensors, 2)
+            assert np.abs(peer["sensors"]).max() <= 25
+
+
+@pytest.mark.parametrize("name", ["ten", "sparse-12-4-5", "clustered-12-4-5"])
+def test_the_shared_scenarios_follow_the_problem(script, name):
+    site = script("cases").site(name)
+    sensors = sa.starting_layout(site.problem, site.n_sensors, method="random")
+    errors = sa.squared_errors(site.problem, sensors, site.scenarios())
+    score = sa.evaluate(site.problem, sensors)
+    assert errors.mean() == pytest.approx(score.imse, abs=5 * score.stderr)
+
+
+def test_a_paired_difference_with_our_own_layout_is_zero(script):
+    site = script("cases").site("uniform-4-2-0")
+    own = sa.place(site.problem, 2, effort=0.01, seed=4, progress=False).sensors
+    peers = {"same": {"sensors": own}, "upwind": {"sensors": [[0, 25], [1, 25]]}}
+    scores = script("quality").compare(site, peers, [4], 0.01)["peers"]
+    assert scores["same"]["excess"] == {"mean": 0, "stderr": 0}
+    assert scores["upwind"]["excess"]["mean"] > 10 * scores["upwind"]["excess"]["stderr"] > 0
+
+
+@pytest.mark.parametrize(
+    ("needs", "name", "settings"),
+    [
+        ("scipy", "nnls_stacked", {}),
+        ("scipy", "nnls_square", {}),
+        ("daqp", "daqp_bounds", {"start_at_zero": False}),
+        ("daqp", "daqp_bounds", {"start_at_zero": True}),
+        ("daqp", "daqp_residuals", {}),
+    ],
+)
+def test_a_peer_solves_our_problem(script, needs, name, settings):
+    pytest.importorskip(needs, reason="make bench installs the peers")
+    problem = sa.examples.random_site(12, leak_probability=0.3)
+    data = problem.observe(sa.starting_layout(problem, 5, method="random"), problem.sample(30, 5))
+    ours = sa.invert(*data, noise_std=0.01, ridge=0.01, lasso=0.01)
+    torch.testing.assert_close(
+        getattr(script("peer_solvers"), name)(*data, **settings), ours, rtol=0, atol=1e-5
+    )
+
+
+def test_a_wrong_answer_does_not_race_when_a_right_one_exists(script):
+    ours = (torch.ones(2),)
+    settings = {"nan": lambda: (ours[0] * torch.nan,), "off": lambda: (2 * ours[0],)}
+    best_setting = script("speed").best_setting
+    assert best_setting(settings, ours, 1e-6) == ("off", 1)
+    assert best_setting(settings | {"right": lambda: (torch.ones(2),)}, ours, 1e-6) == ("right", 0)

@@ -96,7 +96,7 @@ def device(name: str | torch.device, dtype: torch.dtype) -> torch.device:
         return torch.zeros(1, device=name, dtype=dtype).device
     except (RuntimeError, TypeError) as error:
         raise ValueError(
-            f"device {name!r} has no float64. Use device='cpu', or dtype=torch.float32 for about three digits."
+            f"device {name!r} has no float64. Use device='cpu', or dtype=torch.float32 for fewer digits."
         ) from error
 
 

@@ -29,7 +29,7 @@ class Score:
 def simulate(
     problem: Problem, sensors: Numbers, n_scenarios: int, seed: Seed
 ) -> Iterator[tuple[Scenarios, Tensor]]:
-    """Fresh scenarios and their estimated rates, a few at a time. With existing sensors, `sensors` may be empty."""
+    """Fresh scenarios and their estimated rates, a few at a time. Existing sensors alone will do."""
     none_new = len(problem.existing) > 0 and len(sensors) == 0
     sensors = problem.existing[:0] if none_new else problem.tensor(check.points("sensors", sensors))
     total, rng = check.count("n_scenarios", n_scenarios, at_least=2), check.generator(seed)

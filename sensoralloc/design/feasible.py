@@ -35,7 +35,7 @@ def reach(problem: Problem, sensors: Array) -> Array:
 
 
 def free(problem: Problem, points: Array, taken: Array) -> NDArray[np.bool_]:
-    """Which `points` (c, 2) keep the minimum spacing from the sensors `taken` (k, 2) and the existing ones."""
+    """Which `points` (c, 2) keep the minimum spacing from the sensors `taken` (k, 2) and existing ones."""
     others = np.concatenate([taken, host(problem.existing)])
     return np.asarray((np.linalg.norm(points[:, None] - others, axis=-1) >= problem.min_spacing).all(-1))
 
@@ -49,7 +49,7 @@ def crowded(problem: Problem, layouts: Array) -> NDArray[np.bool_]:
 
 
 def move(problem: Problem, layouts: Array, wanted: Array) -> Array:
-    """Project `wanted` positions into the region; a sensor that would then crowd another stays where it was."""
+    """Project `wanted` positions into the region; a sensor that would then crowd another stays put."""
     result = problem.region.project(wanted)
     while problem.min_spacing > 0:
         undo = crowded(problem, result) & (result != layouts).any(-1)
@@ -81,7 +81,8 @@ def pack(problem: Problem, n_sensors: int, rng: np.random.Generator) -> Array:
     spots = np.unique(np.concatenate([region.sample(4000, rng), region.project(outside)]), axis=0)
     spots = spots[free(problem, spots, spots[:0])]
     for angle in np.linspace(0, 2 * np.pi, 32, endpoint=False):
-        left, taken = spots[np.argsort(spots @ [np.cos(angle), np.sin(angle)], kind="stable")], []
+        left = spots[np.argsort(spots @ [np.cos(angle), np.sin(angle)], kind="stable")]
+        taken: list[Array] = []
         while len(left) and len(taken) < n_sensors:
             taken.append(left[0])
             left = left[np.linalg.norm(left - left[0], axis=1) >= problem.min_spacing]

@@ -1,4 +1,4 @@
-"""Proposition 3 of the paper: the IMSE of the linear-Gaussian posterior mean, and the design that minimises it."""
+"""Proposition 3 of the paper: the linear-Gaussian posterior mean's IMSE, and the design that minimises it."""
 
 import numpy as np
 import torch
@@ -24,9 +24,8 @@ def gaussian_risk(
     sensors, variance = problem.tensor(sensors), _prior_variance(problem, prior_std)
     scenarios = problem.sample(n_scenarios, 0, seed=seed)
     parts = chunks(problem, sensors, len(scenarios))
-    return torch.cat([_traces(problem, sensors, scenarios[part].winds, variance) for part in parts], -1).mean(
-        -1
-    )
+    traces = [_traces(problem, sensors, scenarios[part].winds, variance) for part in parts]
+    return torch.cat(traces, -1).mean(-1)
 
 
 def _prior_variance(problem: Problem, prior_std: Numbers) -> Tensor:

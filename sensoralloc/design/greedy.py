@@ -40,7 +40,7 @@ class LinearRisk:
     def __init__(self, problem: Problem, n_scenarios: int, rng: np.random.Generator) -> None:
         self.problem, self.alone, self.rng = problem, problem.replace(existing=None), rng
         self.scenarios = next(batches(problem, 0, n_scenarios, rng))
-        # A linear estimator feels only the prior's mean and variance, and ± draws match both with least noise.
+        # A linear estimator feels only the prior's mean and variance; ± draws match both with least noise.
         mean, variance = map(problem.tensor, problem.prior.moments(problem.n_sources))
         signs = self._signs(n_scenarios, problem.n_sources, PATTERNS // 2)
         self.rates = mean[:, None] + variance.sqrt()[:, None] * torch.cat([signs, -signs], -1)
@@ -53,7 +53,8 @@ class LinearRisk:
         """A (K, m, p) and the readings b (K, m, R), whose errors take the given signs."""
         scenarios, noise, error = self.scenarios[part], problem.noise.std, problem.model_error
         forward = problem.forward(sensors, scenarios.winds)
-        actual = forward if error is None else problem.forward(sensors, scenarios.actual_winds or scenarios.winds)
+        winds = scenarios.actual_winds
+        actual = forward if winds is None else problem.forward(sensors, winds)
         signal = actual @ self.rates[part]
         size = signal.square().mean(-1, keepdim=True).sqrt()
         scatter = 0.0 if error is None else np.expm1(error.amplitude_std**2)
@@ -61,11 +62,11 @@ class LinearRisk:
         return forward.div_(std), signal.addcmul_((noise**2 + scatter * size**2).sqrt(), signs).div_(std)
 
     def _fit(self, layout: Array) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-        """D, L⁻¹, G = L⁻¹AD, L⁻¹(b - A centre) and θ̂, where D = diag(1/r), LLᵀ = I + ADAᵀ and so P = D - GᵀG."""
+        """D, L⁻¹, G = L⁻¹AD, L⁻¹(b - A centre) and θ̂, for D = diag(1/r) and LLᵀ = I + ADAᵀ: P = D - GᵀG."""
         signs = self._signs(len(self.scenarios), self.problem.n_readings(len(layout)), PATTERNS)
         matrix, readings = self._rows(self.problem, self.problem.tensor(layout), slice(None), signs)
         floor = torch.finfo(matrix.dtype).eps ** 0.7 * float(matrix.square().sum((1, 2)).max())
-        spread = 1 / self.ridge.clamp(min=floor or 1e-8 * float(self.ridge.max() or 1))  # keeps L well defined
+        spread = 1 / self.ridge.clamp(min=floor or 1e-8 * float(self.ridge.max() or 1))  # so that L exists
         identity = torch.diag(matrix.new_ones(matrix.shape[1]))
         factor = torch.linalg.cholesky((matrix * spread) @ matrix.mT + identity)
         whiten = torch.linalg.solve_triangular(factor, identity, upper=False)

@@ -53,7 +53,7 @@ def squared_errors(problem: Problem, sensors: Numbers, scenarios: Scenarios) -> 
 def backpropagate(
     problem: Problem, sensors: Tensor, scenarios: Scenarios, solver: Solver | None, **penalties: Tensor
 ) -> Tensor:
-    """The mean squared error of each layout. Its gradient is added to `.grad` of the inputs, chunk by chunk."""
+    """The mean squared error of each layout. Its gradient is added to the inputs' `.grad`, chunk by chunk."""
     total = sensors.new_zeros(sensors.shape[:-2])
     # An iterative solver takes the whole batch: its steps are cheap, and its warm start has that shape.
     for part in [slice(None)] if solver else chunks(problem, sensors, len(scenarios)):
@@ -85,7 +85,7 @@ def stepwise(solver: PrimalDual | None) -> Solver | None:
 def hypergradient(
     problem: Problem, sensors: Numbers, scenarios: Scenarios, *, solver: PrimalDual | None = None
 ) -> tuple[Tensor, Tensor]:
-    """The mean squared error over `scenarios`, and its gradient in the positions, with readings that move too.
+    """The mean squared error over `scenarios`, and its gradient in the positions. The readings move too.
 
     A layout (n, 2) gives a number and (n, 2); L layouts (L, n, 2) give (L,) and (L, n, 2).
     The lower level is solved exactly, or by `solver`.

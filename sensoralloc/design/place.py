@@ -167,7 +167,9 @@ def _search(
 
 
 @torch.no_grad()
-def _rank(problem: Problem, layouts: Tensor, size: int, n_batches: int, rng: np.random.Generator) -> np.ndarray:
+def _rank(
+    problem: Problem, layouts: Tensor, size: int, n_batches: int, rng: np.random.Generator
+) -> np.ndarray:
     """The order of `layouts` (L, n, 2), best first, on scenarios that they were not trained on."""
     stream = batches(problem, layouts.shape[1], size, rng)
     total = np.zeros(len(layouts))

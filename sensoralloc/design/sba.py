@@ -57,12 +57,12 @@ def sba(
 ) -> Descent:
     """Improve the layout `start` (n, 2), or L layouts (L, n, 2) on shared scenarios, by M = `steps` steps.
 
-    - `schedule`: "adam" needs no tuning: `step_size` (0.1) is a share of each sensor's distance to the sources
-      around it, and falls to zero along a cosine. The paper's "constant" ρ and "decay" ρ / (m + 1) multiply the
-      raw gradient and need a `step_size`; the paper uses 5e-5 on Example II.
+    - `schedule`: "adam" needs no tuning: `step_size` (0.1) is a share of each sensor's distance to the
+      sources around it, and falls to zero along a cosine. The paper's "constant" ρ and "decay" ρ / (t + 1)
+      multiply the raw gradient and need a `step_size`; the paper uses 5e-5 on Example II.
     - `solver`: `PrimalDual(J)` for the paper's inexact lower level; by default it is solved exactly.
     - `output`: the "last" iterate, or Theorem 1's "random" one, drawn in proportion to the step sizes.
-    - `stratified`: spread each batch evenly over the wind directions. False gives the paper's independent draws.
+    - `stratified`: spread each batch evenly over the wind rose. False gives the paper's independent draws.
     - `tune_estimator`: also learn one factor on the ridge and one on the lasso, by the same gradient.
     - `progress`: True for a bar on long runs, or a function that is given a `Progress` at each step.
     """
@@ -118,7 +118,7 @@ def _projected_norm(problem: Problem, layouts: check.Array, gradient: check.Arra
 
 
 class _Tuner:
-    """Adam on the logarithms of a factor on the ridge and a factor on the lasso. A lasso of zero stays zero."""
+    """Adam on the logarithms of a factor on the ridge and one on the lasso. A lasso of zero stays zero."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.logs = problem, problem.tensor(np.zeros((2, 1)))

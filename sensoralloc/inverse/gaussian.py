@@ -21,7 +21,7 @@ class Posterior:
 def gaussian_posterior(
     forward: Numbers, readings: Numbers, *, noise_std: Numbers, prior_mean: Numbers, prior_std: Numbers
 ) -> Posterior:
-    """The posterior of θ given y = Fθ + noise, for independent normal priors. Shapes are those of `invert`."""
+    """The posterior of θ given y = Fθ + noise, for independent normal priors. Shapes as in `invert`."""
     precision = check.array("prior_std", prior_std, above=0, max_dims=1) ** -2
     prior_mean = check.array("prior_mean", prior_mean, at_least=0, max_dims=1)
     system, shape = standardise(forward, readings, noise_std, precision, 0.0, prior_mean)

@@ -55,7 +55,7 @@ def _tables(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, ...]:
 
 
 def spreads(downwind: Tensor, stability: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """σy and σz in metres, and their local powers d ln σ / d ln x, for metres `downwind` and classes 0 to 5."""
+    """σy and σz in metres, and their powers d ln σ / d ln x, for metres `downwind` and classes 0 to 5."""
     c, d, log_a, b = _tables(downwind.device, downwind.dtype)
     km, index = downwind / 1000, stability.round().long()
     log_km = km.log()

@@ -166,12 +166,11 @@ class Problem:
             heights[n:] = self.existing_heights
         if len(self.existing):
             sensors = torch.cat([sensors, self.existing.expand(*sensors.shape[:-2], -1, -1)], -2)
-        return transport(self.dispersion, self.sources, self.source_heights, sensors, heights, winds).flatten(
-            -3, -2
-        )
+        by_wind = transport(self.dispersion, self.sources, self.source_heights, sensors, heights, winds)
+        return by_wind.flatten(-3, -2)
 
     def observe(self, sensors: Numbers, scenarios: Scenarios) -> tuple[Tensor, Tensor]:
-        """What the estimator is given: F (..., B, m, p) and the readings y (..., B, m). Both move with the sensors."""
+        """What the estimator is given: F (..., B, m, p) and the readings y (..., B, m)."""
         forward = self.forward(sensors, scenarios.winds)
         if scenarios.noise.shape[-1] != forward.shape[-2]:
             raise ValueError(

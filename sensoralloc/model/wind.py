@@ -118,7 +118,8 @@ class WindRecord:
         starts = starts[starts + n_winds <= len(self.speed)]
         if len(starts) == 0:
             raise ValueError(
-                f"The wind record has no stretch of {n_winds} rows. Lower winds_per_scenario or give a longer record."
+                f"The wind record has no stretch of {n_winds} rows. "
+                "Lower winds_per_scenario or give a longer record."
             )
         rows = rng.choice(starts, n_scenarios)[:, None] + np.arange(n_winds)
         columns = {name: getattr(self, name) for name in ("speed", "from_deg", "stability", "direction_std")}

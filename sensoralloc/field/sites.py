@@ -21,7 +21,7 @@ from .coordinates import (
 from .geojson import are_metres, is_geojson, read_features, to_site
 from .tables import Document, parse_table, read_document
 from .text import FilePath
-from .units import FRACTION, LENGTH, RATE, Quantity
+from .units import FRACTION, LENGTH, RATE, Quantity, Unit
 
 MAX_SOURCES = 20_000
 MAX_SENSORS = 10_000
@@ -136,7 +136,12 @@ def _read(
 
 
 def _heights(table: Table, given: str | None) -> np.ndarray:
-    LENGTH.argument(given, "height_unit")
+    chosen = LENGTH.argument(given, "height_unit")
+    # One height_unit serves all the files of a site, so it gives way to a file that has its own.
+    own = _own_height_unit(table)
+    if chosen and own and own != chosen:
+        table.notes.append(f"The heights are in {own.name}, so height_unit was not applied to them.")
+    given = own.name if own else given
     meaning = f"a height above the ground, from 0 to {MAX_HEIGHT:g} m"
     heights = _optional(table, _HEIGHT, LENGTH, MAX_HEIGHT, meaning, given)
     if np.isnan(heights).all():
@@ -164,6 +169,17 @@ def _heights(table: Table, given: str | None) -> np.ndarray:
                 f"{column.label!r} was read as metres. If it is in feet, pass height_unit='ft'."
             )
     return heights
+
+
+def _own_height_unit(table: Table) -> Unit | None:
+    """The unit in the header of the heights, or metres if the file is the layout of a plan."""
+    for column in table.filled(find(table.columns, *_HEIGHT, without=_NOT_THE_VALUE))[:1]:
+        labels = [each.label for each in table.columns if each.label not in ("x", "y", "lat", "lon")]
+        is_plan = labels == ["name", "height", "status"] and {"new", "existing"}.issuperset(
+            table.text(table.columns[-1])
+        )
+        return column.unit(LENGTH) or (LENGTH.find("m") if is_plan else None)
+    return None
 
 
 def _point_features(document: Document, *, in_metres: bool) -> tuple[Table, np.ndarray]:

@@ -87,7 +87,8 @@ def as_times(
 
 def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray, hours: np.ndarray) -> pd.DatetimeIndex:
     """Naive times, NaT where the date does not exist. `hours` may be fractional, or 24."""
-    years = [full_year(value) for value in year]
+    years = [full_year(value) if 0 <= value < 100 or 1800 < value < 2200 else np.nan for value in year]
+    hours = np.where((hours >= 0) & (hours <= 366 * 24), hours, np.nan)
     dates = pd.to_datetime(pd.DataFrame({"year": years, "month": month, "day": day}), errors="coerce")
     return pd.DatetimeIndex(dates + pd.to_timedelta(np.round(hours * 3600), unit="s")).as_unit("ns")
 

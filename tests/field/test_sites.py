@@ -150,3 +150,10 @@ def test_sensors_share_the_frame_of_the_sources(file):
 def test_usual_mistakes_lead_to_their_fix(file, text, message):
     with pytest.raises(ValueError, match=message):
         read_sources(file(text))
+
+
+@pytest.mark.parametrize("text", ["x,y,height (m)\n1,2,2", "name,x,y,height,status\nS1,1,2,2,new"])
+def test_height_unit_leaves_alone_a_file_that_has_its_own(file, text):
+    sensors = read_sensors(file(text), height_unit="ft")
+    assert list(sensors.heights) == [2]
+    assert "height_unit was not applied" in sensors.notes[0]

@@ -106,3 +106,7 @@ def test_times_in_a_workbook(workbook):
     assert read_wind(workbook(a=[["time", *header], [datetime(2024, 2, 25, 13), 3, 90]])).times[0] == NOON
     apart = [["date", "time", *header], [date(2024, 2, 25), time(13), 3, 90]]
     assert read_wind(workbook(a=apart)).times[0] == NOON
+
+
+def test_a_missing_value_code_for_a_year_loses_only_its_row(times):
+    assert times("2024;56;1300", "-9999;56;1301", header="year;doy;hhmm") == [NOON]

@@ -80,8 +80,9 @@ def _epw(document: Document) -> Record:
         raise ValueError(
             f"{document.file} is not a complete EPW file ({cause}). Download it again."
         ) from None
-    if data["minute"].nunique() > 1:  # several records an hour, each stamped with its last minute
-        hour = hour - 1 + data["minute"].replace(0, 60).to_numpy(float) / 60
+    minute = _floats(list(data["minute"]))
+    if len(np.unique(minute % 60)) > 1:  # several records an hour, each stamped with its last minute
+        hour = hour - (-minute % 60) / 60
     times = to_utc(one_year(from_parts(year, month, day, hour)), fixed(place["TZ"]), document.file, [])
     air = {
         "temperature": celsius + ZERO_CELSIUS,

@@ -17,7 +17,7 @@ from .archives import isd_temperature, isd_wind
 from .record import STANDARD_MAST, Record, one_station, typical, within
 from .vectors import WindChoices, read_vectors
 
-_LEVEL = "((measurement|sensor|anemometer|mast) )?height( agl)?( m| ft)?"
+_LEVEL = "((measurement|anemometer|mast) )?height( agl)?( m| ft)?"
 _POSITION = ("lat|latitude", "lon|long|longitude")
 
 
@@ -31,11 +31,6 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
     if day_first not in (None, True, False):
         raise ValueError(f"day_first must be True, False or None, not {day_first!r}.")
     names = {column.name for column in table.columns}
-    if weights := find(table.columns, "frequency|freq|occurrences?|probability"):
-        raise ValueError(
-            f"{table.file} looks like a wind rose, with weights in {weights[0].label!r}. "
-            "Give a record with one row for each time, or remove that column."
-        )
     table = _with_title_units(table)
     air = read_air(table)
     if is_isd_table(table.columns):
@@ -74,8 +69,17 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
         day_first = spelt[0].startswith("dd")
     times = read_times(table, day_first=day_first, zone=UTC if assumed else zone, typical_year=is_tmy3)
 
-    for column in find(table.columns, _LEVEL)[:1] if height is None else []:
-        height = typical(within(table.numbers(column, LENGTH, column.unit(LENGTH), measured=True), 0.1, 500))
+    if times is None and (weights := find(table.columns, "frequency|freq|occurrences?|probability")):
+        raise ValueError(
+            f"{table.file} looks like a wind rose, with weights in {weights[0].label!r}. "
+            "Give a record with one row for each time, or remove that column."
+        )
+
+    for column in find(table.columns, _LEVEL)[:1]:
+        if height is None and len(set(table.raw(column))) == 1:
+            height = typical(
+                within(table.numbers(column, LENGTH, column.unit(LENGTH), measured=True), 0.1, 500)
+            )
     if height is None and (is_tmy3 or names & {"drct", "wnd"}):
         height = STANDARD_MAST
     latitude = facts.get("latitude", _coordinate(table, _POSITION[0], 90))
@@ -87,9 +91,9 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
 
 def select_station(table: Table, station: str | None) -> Table:
     """The rows of one station. Grid points without names are called by their latitude and longitude."""
-    for column in find(table.columns, _LEVEL, "(pressure )?level")[:1]:
+    for column in find(table.columns, _LEVEL, "(pressure|model) level")[:1]:
         levels = table.text(column)
-        if len(set(levels) - {""}) > 1:
+        if 1 < len(set(levels) - {""}) < 40:  # more than a mast has levels is some other height
             rows = one_station(levels, station, table.file, "heights")
             table, station = replace(table, body=table.body[rows]), None
     named = find(table.columns, "station( id)?|stid|location id", "station name|site( id| name)?|location")

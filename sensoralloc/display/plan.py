@@ -79,8 +79,9 @@ def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.Data
         handles.append(Patch(label=f"set-back, {rules.setback:g} m", **_SETBACK))
     key.legend(handles=handles, loc="center", labelspacing=0.7)
     polar = rose.add_subplot(projection="polar")
-    wind_rose(polar, weather.speed, weather.from_deg)
-    polar.legend(title="wind from, m/s", loc="center left", bbox_to_anchor=(1.15, 0.5), handlelength=1)
+    polar.set_title("wind from", loc="left", x=-0.45, y=0.95, fontsize=9)
+    wind_rose(polar, weather.speed, weather.from_deg, sectors=12)  # fair to directions in steps of 10°
+    polar.legend(title="speed (m/s)", loc="center left", bbox_to_anchor=(1.15, 0.5), handlelength=1)
 
     labels = []
     if len(sensors) <= _MOST_LABELS:
@@ -88,13 +89,13 @@ def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.Data
         labels += [(row.name, (row.x, row.y), bold) for row in sensors.itertuples()]
     if len(sources) <= _MOST_LABELS:
         labels += [(name, tuple(xy), {}) for name, xy in zip(sources.names, sources.xy, strict=True)]
+    figure.draw_without_rendering()
     _label(ax, labels, np.vstack([sources.xy, sensors[["x", "y"]]]))
     return figure
 
 
 def _label(ax: Axes, labels: list[tuple[str, Any, dict[str, Any]]], markers: np.ndarray) -> None:
     """Write each name on the side of its point where it covers least."""
-    ax.figure.get_figure(root=True).draw_without_rendering()  # type: ignore[union-attr]
     pixels = ax.figure.dpi / 72
     taken = list(shapely.buffer(shapely.points(ax.transData.transform(markers)), 6 * pixels))
     frame = shapely.box(*ax.bbox.extents)

@@ -80,9 +80,9 @@ def plan_site(
         noise_ppm: the standard deviation of one reading, with the doubt about its background.
         leak_rate: the mean size of a leak in kg/h, for sources whose file gives none.
         leak_probability: the chance that a source is leaking, likewise.
-        window_hours: how long a leak is watched for one estimate. A reading an hour, and at most 12.
+        window_hours: how long a leak is watched for one estimate, with a reading an hour, 12 at most.
         target_error: the error to aim for, as a share of the error with no sensor.
-        max_sensors: the most new sensors on the curve of error against their number. By default 2 `n_sensors`.
+        max_sensors: where the curve of error against new sensors ends. By default twice `n_sensors`.
         mast_height: of the anemometer. By default the wind file's, or 10.
         stability: one class, "A" to "F", for every wind. By default the file's, or from the sun and the wind.
         temperature: in °C. By default the wind file's mean, or 15.

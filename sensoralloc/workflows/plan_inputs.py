@@ -80,7 +80,9 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
         for name in ("boundary_file", "keep_out_file")
         if name in files
     }
-    weather = read_wind(files["wind_file"], **{name: arguments[name] for name in _WIND_OPTIONS})
+    weather = read_wind(
+        files["wind_file"], **{name: arguments[name] for name in _WIND_OPTIONS if name in arguments}
+    )
     read: dict[str, Points | Weather] = {"sources_file": sources, **points, "wind_file": weather}
     notes += [f"{Path(files[name]).name}: {note}" for name, each in read.items() for note in each.notes]
 
@@ -126,6 +128,8 @@ def most_sensors(site: Site, n_sensors: int, max_sensors: int | None) -> int:
 
 def check_folder(folder: FilePath, site: Site) -> None:
     """Refuse a folder that cannot be written, or in which a result would replace an input."""
+    if not isinstance(folder, str | os.PathLike):
+        raise ValueError(f"output_dir must be the path of a folder, such as './{folder}'; got {folder!r}.")
     target = Path(folder).expanduser()
     try:
         nearest = next(path for path in (target, *target.absolute().parents) if path.exists())

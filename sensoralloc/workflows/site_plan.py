@@ -15,7 +15,7 @@ from sensoralloc.field.export import write_bytes, write_csv, write_json
 from sensoralloc.field.plan_tables import as_geojson
 from sensoralloc.field.scoring import BLIND_BELOW
 from sensoralloc.field.text import FilePath
-from sensoralloc.workflows.plan_inputs import Site
+from sensoralloc.workflows.plan_inputs import Site, check_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,7 +123,6 @@ class SitePlan:
 
         from sensoralloc.display.plan_report import report_html
         from sensoralloc.display.style import STYLE
-        from sensoralloc.workflows.plan_inputs import check_folder
 
         check_folder(folder, self._site)
         # Draw everything first, so that a failure leaves the files of an earlier run together.

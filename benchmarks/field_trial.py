@@ -5,6 +5,7 @@
 
 Each release is scored twice: over its metered window, and by the event that we find which overlaps it
 most. Only the second is like for like with the estimates that the data's authors published.
+Then the planner's predictions are checked (field_plan.py), which takes about three minutes.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from field_plan import check_plan, report_plan
 from metec import COMMIT, DOWNLOAD, Week, read_week
 
 from sensoralloc.field.estimating import Estimates
@@ -22,12 +24,14 @@ from sensoralloc.field.export import write_json
 # Counts out of 16. The authors' come from output_data/DLQ_output_SAMPLE.RData, matched as ours are.
 AUTHORS = {"right_source": 15, "within_factor_2": 10, "within_30_percent": 6, "inside_interval": 4}
 TARGETS = {"right_source": 15, "within_factor_2": 12, "within_30_percent": 7, "inside_interval": 12}
-DEVELOPMENT = {
-    "variants_scored_against_metered_rates": 1,
-    "settings_fitted_to_metered_rates": 0,
-    "note": "This week is not a blind test. Its concentrations, winds and release times, and the fact that one "
-    "source leaked at a time, were known while the method was designed. The intervals were sized on simulations.",
-}
+DEVELOPMENT = (
+    "This week is not a held-out test. The estimator's settings were chosen from physics and on simulated "
+    "logs, and none is fitted to the metered rates, but the week was in view during development. How often "
+    "early drafts were scored against it was not recorded. Two versions have been since: the one before this "
+    "had counts of 16, 14, 7 and 15 with the windows given, and 16, 14, 7 and 16 with events found. The "
+    "check of the plan was first tried with three model errors, each under the week's wind and under each "
+    "release's own wind and rate; the latter ranked the subsets no better, and was dropped."
+)
 
 
 def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -46,8 +50,7 @@ def score_release(
     return {
         "estimated_total_kg_h": total,
         "ratio": ratio,
-        "lower_kg_h": lower[source],
-        "upper_kg_h": upper[source],
+        "source_over_true_rate": np.array([lower[source], rate[source], upper[source]]) / truth[source],
         "width_over_true_rate": (upper[source] - lower[source]) / truth[source],
         "squared_error": float(np.sum((np.nan_to_num(rate) - truth) ** 2)),
         "right_source": bool(total > 0 and np.nanargmax(rate) == source),
@@ -125,8 +128,9 @@ def report(record: dict[str, Any]) -> None:
         "windows_with_no_metered_release",
     ):
         print(f"{name.replace('_', ' '):44}{given[name]:15g}{found[name]:14g}")
-    for name, value in DEVELOPMENT.items():
-        print(f"{name.replace('_', ' ')}: {value}")
+    if "plan" in record:
+        report_plan(record["plan"])
+    print(f"\n{DEVELOPMENT}")
 
 
 def main() -> None:
@@ -135,12 +139,15 @@ def main() -> None:
     )
     parser.add_argument("data_dir", type=Path, help=f"a copy of {DOWNLOAD}, or a folder with its four files")
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")
+    parser.add_argument("--skip-plan", action="store_true", help="score only the estimator, in seconds")
     args = parser.parse_args()
     try:
         week = read_week(args.data_dir)
     except FileNotFoundError as error:
         parser.error(str(error))
     record = run(week)
+    if not args.skip_plan:
+        record["plan"] = rounded(check_plan(week))
     report(record)
     if args.output:
         write_json(args.output, record)

@@ -25,7 +25,7 @@ parts:
 #      - file: book/plan_your_site
       - file: book/estimate_leaks
 #      - file: book/studio
-#      - file: book/sweeps
+      - file: book/sweeps
   - caption: Reference
     chapters:
       - file: book/reference/notation

@@ -68,7 +68,7 @@ def sweep(
     notebook, root = (Path(path).expanduser().resolve() for path in (notebook, output_dir))
     points = _points(grid, _read(notebook)[1])
     runs = [_Run(notebook, point, Path.cwd(), root) for point in points]
-    package = [_digest(file) for file in sorted(PACKAGE.rglob("*.py"))]
+    package = [_digest(file) for file in sorted(PACKAGE.rglob("*.*")) if "__pycache__" not in file.parts]
     inputs = [run.inputs() for run in runs]
     keys = [hashlib.sha256(json.dumps([package, each]).encode()).hexdigest()[:16] for each in inputs]
     root.mkdir(parents=True, exist_ok=True)

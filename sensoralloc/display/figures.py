@@ -9,13 +9,24 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
+
+_DPI = 180
 
 
-def encode(figure: Figure, *, dpi: int) -> bytes:
-    """Render a figure as WebP, which is a fraction of the size of PNG, and close it."""
+def encode(figure: Figure, *, dpi: int, crop: bool = False) -> bytes:
+    """Render a figure as WebP, which is a fraction of the size of PNG, and close it.
+
+    With ``crop`` the image fits what is drawn, so that no label is cut off.
+    """
     buffer = io.BytesIO()
     try:
-        figure.savefig(buffer, format="webp", dpi=dpi, pil_kwargs={"quality": 86, "method": 2})
+        if crop:
+            figure.draw_without_rendering()  # the layout of a map to scale needs a second pass to settle
+        box = "tight" if crop else None
+        figure.savefig(
+            buffer, format="webp", dpi=dpi, bbox_inches=box, pil_kwargs={"quality": 86, "method": 2}
+        )
     finally:
         plt.close(figure)
     return buffer.getvalue()
@@ -54,7 +65,9 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
         caption: What the reader should see in it. Plain text.
         alt: What it looks like, for a reader who cannot see it. Plain text.
     """
-    publish(captioned(image_tag(encode(figure, dpi=180), alt, figure.get_figwidth()), caption), alt)
+    image = encode(figure, dpi=_DPI, crop=True)
+    inches = Image.open(io.BytesIO(image)).width / _DPI
+    publish(captioned(image_tag(image, alt, inches), caption), alt)
 
 
 def table(rows: Any, *, caption: str, formats: Mapping[str, str] | None = None) -> None:
@@ -81,7 +94,8 @@ def table(rows: Any, *, caption: str, formats: Mapping[str, str] | None = None) 
         return str(value)
 
     def row(tag: str, cells: list[str]) -> str:
-        styles = (f"padding:0.25em 0.7em;text-align:{side}" for side in sides)
+        rule = "#888" if tag == "th" else "#8883"
+        styles = (f"padding:0.25em 0.7em;border-bottom:1px solid {rule};text-align:{side}" for side in sides)
         pairs = zip(styles, cells, strict=True)
         return "<tr>" + "".join(f'<{tag} style="{s}">{escape(c)}</{tag}>' for s, c in pairs) + "</tr>"
 

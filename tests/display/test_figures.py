@@ -47,6 +47,16 @@ def test_show_keeps_text_as_text_and_closes_the_figure(shown):
     assert not plt.fignum_exists(figure.number)
 
 
+def test_show_does_not_cut_off_a_label_beyond_the_edge(shown):
+    figure = plt.figure(figsize=(1, 1))
+    figure.text(0, 0, "in")
+    figure.text(3, 0, "out")
+    show(figure, caption="Two words.", alt="Two words.")
+    image = Image.open(io.BytesIO(base64.b64decode(parse(shown[0]).img["src"].split(",")[1]))).convert("L")
+    assert image.width > 5 * image.height
+    assert image.crop((0.8 * image.width, 0, image.width, image.height)).getextrema()[0] < 100
+
+
 def test_table_formats_each_column(shown):
     rows = [{"name": AWKWARD, "n": 5, "IMSE": 3336.2, "share": 0.381}, {"name": "b", "n": 6, "IMSE": 0.12345}]
     table(rows, formats={"share": ".0%"}, caption="Scores.")

@@ -29,7 +29,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/notation
-#      - file: book/reference/files
+      - file: book/reference/files
 #      - file: book/reference/api
       - file: book/reference/benchmarks
 #      - file: book/reference/differences

@@ -1,4 +1,4 @@
-"""Files as others publish them. They are not ours to ship: SENSORALLOC_DATA names the folder that has them."""
+"""Files as others publish them, from the folder that SENSORALLOC_DATA names. They are not ours to ship."""
 
 import os
 from pathlib import Path

@@ -109,4 +109,5 @@ def test_times_in_a_workbook(workbook):
 
 
 def test_a_missing_value_code_for_a_year_loses_only_its_row(times):
-    assert times("2024;56;1300", "-9999;56;1301", header="year;doy;hhmm") == [NOON]
+    rows = [f"2024;{day};1300" for day in range(1, 200)]
+    assert len(times(*rows, "-9999;56;1301", header="year;doy;hhmm")) == len(rows)

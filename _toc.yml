@@ -11,14 +11,14 @@ parts:
     numbered: 1
     chapters:
       - file: book/04_bilevel_problem
-#      - file: book/05_rsaa
-#      - file: book/06_sba
-#      - file: book/07_where_to_start
+      - file: book/05_rsaa
+      - file: book/06_sba
+      - file: book/07_where_to_start
 #  - caption: The evidence
 #    numbered: 1
 #    chapters:
-#      - file: book/08_many_sources
-#      - file: book/09_validation
+      - file: book/08_many_sources
+      - file: book/09_validation
 #      - file: book/10_beyond_the_paper
   - caption: Your site
     chapters:
@@ -32,6 +32,6 @@ parts:
       - file: book/reference/files
 #      - file: book/reference/api
       - file: book/reference/benchmarks
-#      - file: book/reference/differences
+      - file: book/reference/differences
 #      - file: book/reference/contributing
       - file: book/reference/bibliography

@@ -10,47 +10,52 @@ from torch import Tensor
 
 from sensoralloc.inverse.system import Solution, System, solve_factored, times
 
-MAX_STEPS = 60
+MAX_STEPS = 100
 #: Plain Newton steps nearly always settle by then. Later ones are damped, so that none can cycle.
-FULL_STEPS = 8
+FULL_STEPS = 10
+#: Entries of A in finished scenarios at which it pays to drop them from the batch.
+WORTH_DROPPING = 4000
 
 
 def solve(system: System) -> Solution:
     matrix, target, ridge, lasso = system
     size, m, p = matrix.shape
-    result = Solution(
-        matrix.new_zeros(size, p),
-        matrix.new_zeros(size, p),
-        matrix.new_empty(size, m, m).mT,
-        matrix.new_zeros(size, dtype=torch.bool),
-    )
-    rows = torch.arange(size, device=matrix.device)
-    tolerance = 1000 * torch.finfo(matrix.dtype).eps
-    residual, pull = target, times(matrix.mT, target) - lasso  # v and Aᵀv - l
+    rows, result = torch.arange(size, device=matrix.device), None
+    residual, pull = target, times(matrix.mT, target).sub_(lasso)  # v and Aᵀv - l
+    support, spread = pull.clamp(min=0).sign_(), 1 / ridge
     for step in range(MAX_STEPS):
-        support = pull.clamp(min=0).sign_()
-        weighted = matrix * (support / ridge)[:, None]
+        weighted = matrix * (support * spread)[:, None]
         hessian = torch.bmm(weighted, matrix.mT)
         hessian.diagonal(dim1=1, dim2=2).add_(1)
         factor, failed = torch.linalg.cholesky_ex(hessian.mT)
-        new_residual = solve_factored(factor, target + weighted @ lasso)
-        new_pull = times(matrix.mT, new_residual) - lasso
+        new_residual = solve_factored(factor, (weighted @ lasso).add_(target))
+        new_pull = times(matrix.mT, new_residual).sub_(lasso)
 
-        positive = new_pull.clamp(min=0)
-        moved = (positive - new_pull * support).amax(1) > tolerance * positive.amax(1)
-        for whole, part in zip(
-            result, (positive / ridge, support, factor, ~moved & (failed == 0)), strict=True
-        ):
-            whole.index_copy_(0, rows, part)
+        solved_on, positive = support, new_pull.clamp(min=0)
+        if step < FULL_STEPS:
+            residual, pull, support = new_residual, new_pull, positive.sign()
+            moved = (support - solved_on).abs_().sum(1)
+        else:  # a source right on the edge may flip for ever by rounding alone, which is no move
+            rounding = 1000 * torch.finfo(matrix.dtype).eps * positive.amax(1)
+            moved = (positive - new_pull * solved_on).amax(1) > rounding
+            length = _step_length(target, ridge, residual, pull, new_residual, new_pull)
+            residual, pull = residual.lerp(new_residual, length), pull.lerp(new_pull, length)
+            support = pull.clamp(min=0).sign_()
         left = moved.nonzero()[:, 0]
+        if len(left) and (len(rows) - len(left)) * m * p < WORTH_DROPPING and step < MAX_STEPS - 1:
+            continue
+        latest = Solution(positive.mul_(spread), solved_on, factor, (moved + failed) == 0)
+        if result is None:
+            result = latest
+        else:
+            for whole, part in zip(result, latest, strict=True):
+                whole.index_copy_(0, rows, part)
         if len(left) == 0:
             break
-        if step >= FULL_STEPS:
-            length = _step_length(target, ridge, residual, pull, new_residual, new_pull)
-            new_residual, new_pull = residual.lerp(new_residual, length), pull.lerp(new_pull, length)
-        rows, matrix, target, residual, pull = (
-            each.index_select(0, left) for each in (rows, matrix, target, new_residual, new_pull)
+        rows, matrix, target, residual, pull, support = (
+            each.index_select(0, left) for each in (rows, matrix, target, residual, pull, support)
         )
+    assert result is not None
     return result
 
 

@@ -10,8 +10,10 @@ from sensoralloc._checks import Numbers
 from sensoralloc.inverse import active_set, dual, fallback
 from sensoralloc.inverse.system import Solution, System, standardise, times
 
-#: Entries of F that are solved at once. This bounds the working memory.
-CHUNK = 2**21
+#: Entries of F that are solved at once: few enough to stay in the processor's cache.
+CHUNK = 2**19
+#: The same on a GPU, which needs large batches instead.
+DEVICE_CHUNK = 2**24
 
 
 def invert(
@@ -34,7 +36,8 @@ def invert(
     tensor([1.5000, 0.0000], dtype=torch.float64)
     """
     system, shape = standardise(forward, readings, noise_std, ridge, lasso, centre)
-    size = max(1, CHUNK // (system.matrix.shape[1] * shape[-1]))
+    entries = CHUNK if system.matrix.device.type == "cpu" else DEVICE_CHUNK
+    size = max(1, entries // (system.matrix.shape[1] * shape[-1]))
     if len(system.matrix) <= size:
         return _Exact.apply(*system).reshape(shape)
     chunks = zip(system.matrix.split(size), system.target.split(size), strict=True)

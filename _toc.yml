@@ -14,9 +14,9 @@ parts:
       - file: book/05_rsaa
       - file: book/06_sba
       - file: book/07_where_to_start
-#  - caption: The evidence
-#    numbered: 1
-#    chapters:
+  - caption: The evidence
+    numbered: 1
+    chapters:
       - file: book/08_many_sources
       - file: book/09_validation
 #      - file: book/10_beyond_the_paper

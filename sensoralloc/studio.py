@@ -107,7 +107,12 @@ class Studio:
         )
         files = widgets.VBox([*map(self._file_row, _FILES), widgets.HTML(_UPLOAD_LIMIT)])
         more = widgets.Accordion([files, *folded], titles=["Files", *list(_GROUPS)[1:]])
-        self._site.observe(lambda change: change.new == _OWN and setattr(more, "selected_index", 0), "value")
+
+        def open_files(change: Any) -> None:
+            if change.new == _OWN:
+                more.selected_index = 0
+
+        self._site.observe(open_files, "value")
         buttons = _flow([self._run, self._stop, self._bar])
         shown = [self._message, self._map, self._result, self._bars, self._curve]
         self._panel = widgets.VBox([self._site, first, more, buttons, *shown], layout={"max_width": "780px"})
@@ -200,7 +205,8 @@ class Studio:
 
     def _draw(self, site: Site, sensors: Any) -> None:
         with matplotlib.rc_context(STYLE):
-            figure = Figure(figsize=(6.8, 5), layout="none")
+            figure = Figure(figsize=(6.8, 5))
+            figure.set_layout_engine("none")  # a fixed frame, so that only the sensors move
             draw_site(figure.add_axes((0.11, 0.1, 0.88, 0.89)), site.sources, site.rules, sensors)
             _put(self._map, figure, dpi=100)
 

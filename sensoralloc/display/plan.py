@@ -27,7 +27,7 @@ _KEEP_OUT: dict[str, Any] = {"facecolor": "#E8E8E8", "edgecolor": "#B0B0B0", "ha
 _SETBACK: dict[str, Any] = {"facecolor": "#FBEBC8", "linewidth": 0}
 
 
-def draw_site(ax: Axes, sources: Points, rules: Rules, new: Any) -> None:
+def draw_site(ax: Any, sources: Points, rules: Rules, new: Any) -> None:
     """The boundary, the forbidden areas, the sources, the existing sensors and the `new` ones (n, 2)."""
     ax.add_patch(
         patch_from_polygon(rules.boundary, fc="#F5FAFD", ec=COLOURS["ink"], lw=0.9, label="boundary")
@@ -63,15 +63,18 @@ def draw_site(ax: Axes, sources: Points, rules: Rules, new: Any) -> None:
 def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.DataFrame, blind: Any) -> Figure:
     """The site with its `sensors` and rings round the `blind` sources (p,), above the key and wind rose."""
     figure = Figure(figsize=(6.8, 7.0), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(5, 2))
+    grid = figure.add_gridspec(2, 1, height_ratios=(5, 2))
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     ax = top.subplots()
     draw_site(ax, sources, rules, sensors.loc[sensors["status"] == "new", ["x", "y"]].to_numpy())
     if np.any(blind):
         size, weight = (150, 1.3) if len(sources) <= 150 else (30, 0.4)
         ring: dict[str, Any] = {"fc": "none", "ec": COLOURS["purple"], "s": size, "lw": weight, "zorder": 3}
-        ax.scatter(*sources.xy[np.asarray(blind)].T, label="blind spot", **ring)
+        x, y = sources.xy[np.asarray(blind)].T
+        ax.scatter(x, y, label="blind spot", **ring)
 
-    key, rose = bottom.subfigures(1, 2, width_ratios=(2, 3))
+    halves = bottom.add_gridspec(1, 2, width_ratios=(2, 3))
+    key, rose = bottom.add_subfigure(halves[0]), bottom.add_subfigure(halves[1])
     handles = ax.get_legend_handles_labels()[0]
     if rules.keep_out is not None:
         handles.append(Patch(label="keep out", **_KEEP_OUT))
@@ -147,13 +150,13 @@ def curve_figure(curve: pd.DataFrame, layouts: pd.DataFrame, n_sensors: int, tar
     )
     ax.axhline(target, color=COLOURS["grey"], lw=1, ls="--", label="target")
     existing = layouts["sensors"][0] - n_sensors
-    looks = [
+    looks: list[Any] = [
         FINAL,
-        {"marker": "D", "color": COLOURS["green"]},
-        {"marker": "P", "color": COLOURS["orange"], "s": 70},
+        {"zorder": 6, "marker": "D", "color": COLOURS["green"]},
+        {"zorder": 6, "marker": "P", "color": COLOURS["orange"], "s": 70},
     ]
     for row, look in zip(layouts.itertuples(), looks, strict=False):
-        ax.scatter(row.sensors - existing, row.error_left, label=row.layout.lower(), **look | {"zorder": 6})
+        ax.scatter(row.sensors - existing, row.error_left, label=row.layout.lower(), **look)
     ax.set(xlabel="new sensors", ylabel="error, as a share of that with no sensor")
     ax.set_ylim(0, 1.05 * max(1, left.max(), layouts["error_left"].max()))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from sensoralloc._checks import Array
 from sensoralloc._running import Report
+from sensoralloc.design.evaluation import evaluate
 from sensoralloc.design.feasible import NoRoomError, host
 from sensoralloc.design.greedy import LinearRisk, candidates, extend
 from sensoralloc.design.place import place
@@ -33,7 +34,13 @@ def best_layout(
     everything = np.concatenate([draft, host(problem.existing)])
     problem = problem.replace(estimator=regularise(standing(problem, everything, heights), seed))
     layout = place(problem, n_sensors, effort=EFFORT * effort, seed=seed, progress=report)
-    return host(layout.sensors), problem, layout.status
+    size = affordable(problem, n_sensors, 1e7, 50, 2000)
+
+    def risk(xy: Array) -> float:
+        return evaluate(problem, xy, n_scenarios=size, seed=seed).imse
+
+    # A descent that is cut short, or steps out of a lone source's narrow plume, can lose to the draft.
+    return min(host(layout.sensors), draft, key=risk), problem, layout.status
 
 
 def other_counts(

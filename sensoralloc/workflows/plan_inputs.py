@@ -70,7 +70,7 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
     min_spacing = check.number("min_spacing", arguments["min_spacing"], at_least=0)
 
     sources = read_sources(files["sources_file"], height_unit=height_unit)
-    points = {
+    points: dict[str, Points] = {
         name: read_sensors(files[name], frame=sources.frame, height_unit=height_unit)
         for name in ("mounts_file", "existing_file", "layout_file")
         if name in files

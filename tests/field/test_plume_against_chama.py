@@ -35,7 +35,7 @@ def ours(stability):
 
 
 def theirs(simulation, stability):
-    # Chama's direction is where the wind goes, anticlockwise from east. Without gravity its plume does not rise.
+    # Chama's direction is towards, anticlockwise from east. Without gravity its plume does not rise.
     air = pd.DataFrame({"Wind Direction": [30], "Wind Speed": [4], "Stability Class": [stability]})
     source = simulation.Source(0, 0, 3, 1)
     grids = (simulation.Grid([x], [y], [1.5]) for x, y in SENSORS)

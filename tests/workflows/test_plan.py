@@ -1,4 +1,4 @@
-"""`plan_site` from files to files. Constraints are checked on what was written, by other code than the plan's."""
+"""`plan_site` from files to files. Constraints are checked on what was written, by other code."""
 
 import inspect
 import json
@@ -148,7 +148,8 @@ def test_an_interrupt_keeps_a_scored_layout(files):
 
 def test_a_forbidden_layout_is_never_written(files, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        planning, "place", lambda problem, *_, **__: sa.Layout(problem.tensor([[90, 90]]), None, "finished")
+        "sensoralloc.workflows.plan.best_layout",
+        lambda problem, *_, **__: (np.array([[90.0, 90]]), problem, "finished"),
     )
     with pytest.raises(RuntimeError, match="1 outside the boundary"):
         sa.plan_site(**files, n_sensors=1, output_dir=tmp_path / "out", **QUICK)

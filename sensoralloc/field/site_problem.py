@@ -24,8 +24,11 @@ from sensoralloc.model.region import Region
 from sensoralloc.model.transport import Geometry
 from sensoralloc.model.wind import WindRecord
 
-#: How the simulated air differs from what the estimator is told.
-MODEL_ERROR = ModelError(direction_std=10.0, stability_std=1.0, amplitude_std=0.3, scenario_amplitude_std=0.3)
+#: How the simulated air differs from what the estimator is told. The last number is the scatter of estimated
+#: over metered rates in benchmarks/field_trial.py, where the error of direction mattered most.
+MODEL_ERROR = ModelError(
+    direction_std=10.0, stability_std=1.0, amplitude_std=0.3, scenario_amplitude_std=0.57
+)
 #: Degrees through which the wind wanders in the hour of one reading, beyond the Pasquill-Gifford spread.
 WANDER = 10.0
 #: Of the logarithm of a leak's size: nine leaks in ten lie within a factor of 2.3 of the median.

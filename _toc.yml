@@ -19,7 +19,7 @@ parts:
     chapters:
       - file: book/08_many_sources
       - file: book/09_validation
-#      - file: book/10_beyond_the_paper
+      - file: book/10_beyond_the_paper
   - caption: Your site
     chapters:
 #      - file: book/plan_your_site

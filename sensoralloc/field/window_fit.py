@@ -138,7 +138,7 @@ def fit_window(
     )
 
     # The median, since a plume that nearly misses the sensors needs an enormous rate.
-    rate = _weighted_median(lean.rates, weight)
+    rate = needed * _weighted_median(lean.rates, weight)
     needed = rate > 0
     # Finalists that won by adding a source stay in the draws, so that the interval shows the doubt.
     either = special.softmax(-(full.deviance / scale / _TEMPERING + penalty) / 2)

@@ -16,8 +16,8 @@ from .wind.tabular import read_record
 from .wind.vectors import WIND_COLUMNS, WindChoices
 from .zones import zone_argument
 
-_START = r"(.* )?(start|begin|from|start(date|time)+)( .*)?"
-_END = r"(.* )?(end|stop|finish|to|until|end(date|time)+)( .*)?"
+_START = (r"(.* )?(start|begin|start(date|time)+)( .*)?", r"(.* )?from( .*)?")
+_END = (r"(.* )?(end|stop|finish|until|end(date|time)+)( .*)?", r"(.* )?to( .*)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,13 +151,13 @@ def read_windows(
 
 
 def _has_edges(columns: Sequence[Column]) -> bool:
-    starts, ends = find(columns, _START), find(columns, _END)
+    starts, ends = find(columns, *_START), find(columns, *_END)
     return bool(starts and ends and starts != ends)
 
 
-def _edge(table: Table, pattern: str) -> tuple[np.ndarray, list[Column]]:
+def _edge(table: Table, patterns: tuple[str, ...]) -> tuple[np.ndarray, list[Column]]:
     """The texts of the starts or of the ends, whose dates may be in a column of their own."""
-    found = sorted(find(table.columns, pattern), key=lambda column: len(column.name))
+    found = sorted(find(table.columns, *patterns), key=lambda column: len(column.name))
     clocks = [column for column in found if is_clock(table, column)]
     dates = [column for column in found if column not in clocks] or find(table.columns, "date|day")
     if clocks and dates:

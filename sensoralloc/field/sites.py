@@ -30,7 +30,8 @@ MAX_HEIGHT = 500.0
 _THING = "(source|sensor|equipment|site|facility|well|asset|point|unit|device|station)"
 _NAME = (
     "name|nom|nombre",
-    "(source|sensor) ?(name|id)?",
+    "(source|sensor) ?name",
+    "(source|sensor) ?(id)?",
     f"{_THING} ?name",
     "label|tag",
     f"({_THING} ?)?(id|tag|label)",

@@ -82,7 +82,10 @@ def parse_table(
                 notes.append(f"Sheet {candidate.sheet!r} was read, and {listing(others)} left out.")
         body, above = candidate.read_body(position), candidate.top[:position]
         row_word = "row" if document.workbook else "line"
-        table = Table(document.file, _columns(header), body, above, candidate.separator, notes, row_word)
+        # In a header of two rows, a cell that spans both has its text in the upper one.
+        upper = above[-1] if above and len(_names(above[-1])) > 1 else []
+        labels = [cell or "".join(upper[index : index + 1]) for index, cell in enumerate(header)]
+        table = Table(document.file, _columns(labels), body, above, candidate.separator, notes, row_word)
         return _trim(table, header)
     headers = [[_names(row) for row in c.top if len(_names(row)) > 1] for c in candidates]
     closest = next((max(rows, key=len) for rows in headers if rows), None)
@@ -108,7 +111,9 @@ def _header_row(file: str, top: list[list[str]], is_header: HeaderTest) -> int |
         if passes(row):
             # A short title block may look like a header too: the site's position, or the weather now.
             below = top[position + 1 : position + 4]
-            if not any(not any(gap) and other != row and passes(other) for gap, other in pairwise(below)):
+            after_gap = [other for gap, other in pairwise(below) if not any(gap)]
+            at_once = [other for other in below[:1] if not any(map(_is_value, other))]
+            if not any(other != row and passes(other) for other in after_gap + at_once):
                 return position
     return None
 
@@ -228,7 +233,7 @@ def _trim(table: Table, header: list[str]) -> Table:
         same = np.flatnonzero(grid[:, 0] == known[0])
         keep[same[(grid[same, :width] == np.array(known[:width], dtype=object)).all(axis=1)]] = False
     # Open-Meteo puts a second table, of daily values, below the hourly one.
-    for row in np.flatnonzero(keep & after_blank & (grid[:, first] == header[first]))[:1]:
+    for row in np.flatnonzero(keep & after_blank & (grid[:, first] == (header[first] or None)))[:1]:
         table.notes.append(f"A second table, from {table.row_word} {lines[row]} on, was not read.")
         keep[row:] = False
 

@@ -43,6 +43,9 @@ def read_times(
     if unreadable.any():
         table.notes.append(f"{unreadable.sum()} rows have no readable time, and were not used.")
     seconds = readings[0] if len(readings) == 1 else _unbroken(table, columns[0], readings)
+    days = np.diff(np.unique(seconds[~unreadable] // 86_400))
+    if len(days) and 365 <= np.median(days) <= 366 and not re.search(r"\d{4}", _first(table, columns[0])):
+        table.refuse(columns[0], ~unreadable, "seems to start with its year. Write years with four digits.")
     return as_times(table, columns, seconds, offsets, zone, typical_year=typical_year)
 
 

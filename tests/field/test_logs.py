@@ -86,6 +86,7 @@ def test_mistakes_in_a_log(file, text, message):
     "text",
     [
         "start,end,source\n2024-05-12 23:00,2024-05-13 01:00,Tank",
+        "window_start,window_end,to do\n2024-05-12 23:00,2024-05-13 01:00,check",
         "End time;Start time\n13/05/2024 01:00;12/05/2024 23:00",
         "date,from,to\n2024-05-12,23:00,01:00",
         "start date,start time,end date,end time\n5/12/24,11:00 PM,5/13/24,1:00 AM",

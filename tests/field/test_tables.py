@@ -44,6 +44,8 @@ FORMS = {
     "capitals": HEADER.upper() + ROWS,
     "separator line": "sep=,\n" + CLEAN,
     "title": "Pad 7; equipment list\nSite,Lat,31.9,Long,-102.1\n\n" + CLEAN,
+    "title like a header": "Latitude, longitude by GPS\n" + CLEAN,
+    "two header rows": "name,Position,,height\n,x,y,\n" + ROWS,
     "units row": HEADER + ",m,m,m\n" + ROWS,
     "dashes for units": HEADER + ",-,-,-\n" + ROWS,
     "units in cells": CLEAN.replace("4.5\n", "450 cm\n").replace(",2\n", ",2 m\n"),

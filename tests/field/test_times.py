@@ -101,6 +101,11 @@ def test_any_unbroken_record_through_midnight_reads_back(times, spelling):
         assert times(*expected.strftime(spelling)) == list(expected)
 
 
+def test_a_short_year_in_front_is_not_read_as_a_day(times):
+    with pytest.raises(ValueError, match="four digits"):
+        times("24-05-13 10:00", "24-05-14 10:00")
+
+
 def test_times_in_a_workbook(workbook):
     header = ["speed (m/s)", "direction"]
     assert read_wind(workbook(a=[["time", *header], [datetime(2024, 2, 25, 13), 3, 90]])).times[0] == NOON

@@ -31,8 +31,8 @@ _DIRECTION = (
 )
 _UNIT_OR_HEIGHT = r"( (\d+|m|s|ms|mps|mph|km|h|kmh|knots|kts?|kn|avg|mean|wind|speed|comp|component|of))*"
 _COMPONENT = r"(\d+ m )?(wind )?(speed )?({})" + _UNIT_OR_HEIGHT
-_EASTWARD = _COMPONENT.format("u|uwnd|uwind|ugrd|uas|eastward|zonal")
-_NORTHWARD = _COMPONENT.format("v|vwnd|vwind|vgrd|vas|northward|meridional")
+_EASTWARD = _COMPONENT.format("u|uwnd|uwind|ugrd|uas|eastward|east|zonal")
+_NORTHWARD = _COMPONENT.format("v|vwnd|vwind|vgrd|vas|northward|north|meridional")
 _NOT_WIND = STATISTICS + "|vertical|sound|fan|pump|rotor|vehicle|wave|time|u|v"
 _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS)}
@@ -108,7 +108,10 @@ def _candidates(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
         columns = [column for column in columns if not column.says("daily|monthly")]
     speeds = find(columns, *_SPEED, without=_NOT_WIND + "|dir|direction")
     rest = [column for column in columns if column not in speeds]
-    return speeds, find(rest, *_DIRECTION, without=_NOT_WIND + "|normal|irradiance")
+    directions = find(rest, *_DIRECTION, without=_NOT_WIND + "|normal|irradiance")
+    if directions and not speeds and not _components(columns):  # U or V alone is a name for the speed
+        speeds = find(columns, rf"[uv]{_UNIT_OR_HEIGHT}", without=STATISTICS)
+    return speeds, directions
 
 
 def _components(columns: Sequence[Column]) -> list[tuple[Column, Column]]:

@@ -34,6 +34,12 @@ def test_no_direction_is_lost_around_north(file, directions):
     assert list(wind.from_deg) == [direction % 360 for direction in directions]
 
 
+@pytest.mark.parametrize("text", ["U (m/s),Dir\n3,270", "wind_east_ms,wind_north_ms\n3,0"])
+def test_other_names_for_the_wind(file, text):
+    wind = read_wind(file(text))
+    assert (*wind.speed, *wind.from_deg) == (3, 270)
+
+
 def test_compass_points(file):
     wind = read_wind(file(HEADER + "3,N\n3,nnw\n3,South-West\n3,East\n3,VRB"))
     assert (list(wind.from_deg), wind.n_missing) == ([0, 337.5, 225, 90], 1)

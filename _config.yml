@@ -21,9 +21,15 @@ sphinx:
     - sphinx.ext.napoleon
   local_extensions:
     folds: book/_ext
+    no_thebe: book/_ext
   config:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    add_module_names: false
+    default_role: literal
+    toc_object_entries: false
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg

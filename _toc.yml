@@ -30,8 +30,8 @@ parts:
     chapters:
       - file: book/reference/notation
       - file: book/reference/files
-#      - file: book/reference/api
+      - file: book/reference/api
       - file: book/reference/benchmarks
       - file: book/reference/differences
-#      - file: book/reference/contributing
+      - file: book/reference/contributing
       - file: book/reference/bibliography

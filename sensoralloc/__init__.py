@@ -32,6 +32,7 @@ _LAZY = {
     "read_sensors": "field.sites",
     "read_sources": "field.sites",
     "read_wind": "field.wind",
+    "sweep": "workflows.sweep",
 }
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from sensoralloc.field.wind import read_wind
     from sensoralloc.workflows.estimate import estimate_leaks
     from sensoralloc.workflows.plan import plan_site
+    from sensoralloc.workflows.sweep import sweep
 else:
 
     def __getattr__(name: str) -> object:
@@ -91,5 +93,6 @@ __all__ = [
     "sba",
     "squared_errors",
     "starting_layout",
+    "sweep",
     "validate",
 ]

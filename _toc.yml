@@ -22,7 +22,7 @@ parts:
       - file: book/10_beyond_the_paper
   - caption: Your site
     chapters:
-#      - file: book/plan_your_site
+      - file: book/plan_your_site
       - file: book/estimate_leaks
 #      - file: book/studio
       - file: book/sweeps

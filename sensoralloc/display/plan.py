@@ -157,8 +157,8 @@ def curve_figure(curve: pd.DataFrame, layouts: pd.DataFrame, n_sensors: int, tar
     ]
     for row, look in zip(layouts.itertuples(), looks, strict=False):
         ax.scatter(row.sensors - existing, row.error_left, label=row.layout.lower(), **look)
-    ax.set(xlabel="new sensors", ylabel="error, as a share of that with no sensor")
-    ax.set_ylim(0, 1.05 * max(1, left.max(), layouts["error_left"].max()))
+    ax.set(xlabel="new sensors", ylabel="error left (no sensor: 100%)")
+    ax.margins(y=0.1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y")

@@ -71,12 +71,12 @@ class SitePlan:
         new, target, hours = (self.settings[key] for key in ("n_sensors", "target_error", "window_hours"))
         old = f" and {plan['sensors'] - new} existing" if plan["sensors"] > new else ""
         found = [
-            f"With {new} new{old} sensor{'s' * (plan['sensors'] != 1)}, the leak rates are estimated from "
+            f"With {_sensors(new, 'new ')}{old}, the leak rates are estimated from "
             f"{hours:g} h of readings with an error of {plan['error_kg_h']:.3g} kg/h. "
             f"That is {plan['error_left']:.0%} of the {plan['error_kg_h'] / plan['error_left']:.3g} kg/h "
             "with no sensor.",
             *(
-                f"{row['layout']}, with {row['sensors']} in all, leaves {row['error_left']:.0%}."
+                f"{row['layout']} of {_sensors(row['sensors'])} leaves {row['error_left']:.0%}."
                 for row in others
             ),
             f"A leak is detected in that time with a mean chance of {plan['detection_probability']:.0%}.",
@@ -86,10 +86,13 @@ class SitePlan:
         ]
         if self.fewest_sensors is None:
             most = self.curve["new_sensors"].max()
-            found.append(f"No layout tried, of up to {most} new sensors, meets the target of {target:.0%}.")
+            found.append(
+                f"No layout tried, of up to {_sensors(most, 'new ')}, meets the target of {target:.0%}."
+            )
         else:
             found.append(
-                f"The fewest new sensors found to meet the target of {target:.0%} is {self.fewest_sensors}."
+                f"The smallest layout found that meets the target of {target:.0%} has "
+                f"{_sensors(self.fewest_sensors, 'new ')}."
             )
         if self.status != "finished":
             found.insert(0, "The run was stopped early: this is the best layout found until then.")
@@ -174,3 +177,7 @@ class SitePlan:
             **{name: table.to_dict("records") for name, table in tables.items()},
             "notes": self.notes,
         }
+
+
+def _sensors(count: int, kind: str = "") -> str:
+    return f"{count} {kind}sensor{'s' * (count != 1)}"

@@ -35,7 +35,7 @@ def test_upload_fail_run_watch_stop_and_download(root, run_in_lab):
     expect(panel.get_by_role("alert")).to_contain_text("n_sensors must be a whole number", **WAIT)
 
     panel.get_by_label("n_sensors").fill("2")
-    panel.get_by_label("effort").fill("50")
+    panel.get_by_label("effort").fill("2")
     run.click()
     # Three different maps: the empty site, and the sensors in two places.
     tab.wait_for_function(

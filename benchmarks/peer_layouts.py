@@ -40,7 +40,8 @@ def chama(problem: sa.Problem, n_sensors: int) -> Tries:
     winds = sa.Winds(problem.tensor(speeds[:, None]), problem.tensor(directions[:, None]))
     leak = getattr(problem.prior, "sizes", problem.prior).moments(problem.n_sources)[0]
     signal = (problem.forward(places, winds).numpy() * leak).swapaxes(0, 1).reshape(len(places), -1)
-    for threshold in THRESHOLDS:
+    # From 100 sources up, HiGHS needs many minutes for the two highest.
+    for threshold in THRESHOLDS if problem.n_sources < 100 else THRESHOLDS[:-2]:
         covered = [np.flatnonzero(row > threshold).tolist() for row in signal]
         coverage = pd.DataFrame({"Sensor": range(len(places)), "Coverage": covered})
         chosen = CoverageFormulation().solve(

@@ -29,6 +29,7 @@ sphinx:
     autodoc_typehints: none
     add_module_names: false
     default_role: literal
+    napoleon_use_ivar: true
     toc_object_entries: false
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -41,7 +41,7 @@ def plan_site(
     leak_rate: float = 2.0,
     leak_probability: float = 0.2,
     window_hours: float = 6.0,
-    target_error: float = 0.7,
+    target_error: float = 0.8,
     max_sensors: int | None = None,
     mast_height: float | None = None,
     stability: str | None = None,

@@ -24,7 +24,7 @@ parts:
     chapters:
       - file: book/plan_your_site
       - file: book/estimate_leaks
-#      - file: book/studio
+      - file: book/studio
       - file: book/sweeps
   - caption: Reference
     chapters:

@@ -182,7 +182,7 @@ class Studio:
                 _put(self._map, plan.plot_map())
                 _put(self._bars, plan.plot_sources())
                 _put(self._curve, plan.plot_curve())
-                notes = f"<details><summary>What was assumed</summary>{bullets(plan.notes)}</details>"
+                notes = f"<b>What was assumed</b>{bullets(plan.notes)}"
                 self._result.value = bullets(plan.findings) + _downloads(Path(folder)) + notes
             self.plan, self._bar.value = plan, 1
             self._say("Finished." if plan.status == "finished" else "Stopped.")

@@ -160,7 +160,8 @@ def curve_figure(curve: pd.DataFrame, layouts: pd.DataFrame, n_sensors: int, tar
     ax.set(xlabel="new sensors", ylabel="error left (no sensor: 100%)")
     ax.margins(y=0.1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.grid(axis="y")
     figure.legend(loc="outside upper right", ncols=5, columnspacing=1.2, handletextpad=0.4)
     return figure

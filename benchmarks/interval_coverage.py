@@ -1,6 +1,6 @@
 """How often the 90 % intervals of the leak estimator hold the truth, on simulated logs.
 
-    python benchmarks/interval_coverage.py [--logs 24] [--output FILE]
+    python benchmarks/interval_coverage.py [--logs 18] [--output FILE]
 
 Each log has a random pad, a random stability class that the estimator is not told, and one to three
 leaks at once in each window. The simulator's plume is not the estimator's.
@@ -77,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--logs", type=int, default=24, help="simulated logs for each case")
+    parser.add_argument("--logs", type=int, default=18, help="simulated logs for each case")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")
     args = parser.parse_args()

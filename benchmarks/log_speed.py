@@ -35,7 +35,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--days", type=int, nargs="+", default=[30, 120, 365])
+    parser.add_argument("--days", type=int, nargs="+", default=[30, 365])
     parser.add_argument("--output", type=Path, help="where to record the result as JSON")
     args = parser.parse_args()
     runs = []

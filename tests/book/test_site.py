@@ -8,8 +8,8 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 LEFTOVERS = re.compile(
-    r"\w+Warning:|Traceback \(most|\bit/s\b|\d+%\|| at 0x[0-9a-f]+|<Figure size|<Axes|\btensor\(|np\.float64\(|"
-    r"\b[VH]Box\(|Text\(0|With these settings that is not so"
+    r"\w+Warning:|Traceback \(most|\bit/s\b|\d+%\|| at 0x[0-9a-f]+|<Figure size|<Axes|"
+    r"\btensor\(|np\.float64\(|\b[VH]Box\(|Text\(0|With these settings that is not so"
 )
 
 
@@ -78,7 +78,7 @@ def test_page_works_offline_on_a_phone(site, tab, page_name):
 
     for explorer in tab.locator(".sa-explorer:visible").all():
         for slider in explorer.locator("input[type=range]").all():
-            seen = set()
+            seen, start = set(), slider.input_value()
             for key in ("Home", "End"):
                 slider.press(key)
                 seen.add(
@@ -86,6 +86,7 @@ def test_page_works_offline_on_a_phone(site, tab, page_name):
                 )
             images, labels = zip(*seen, strict=True)
             assert len(set(images)) == len(set(labels)) == 2
+            slider.fill(start)  # at one slider's extreme, another may rightly do nothing
 
     link = tab.locator(".bd-sidebar-primary").get_by_role("link", name="Notation")
     expect(link).to_be_hidden()

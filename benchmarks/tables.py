@@ -66,7 +66,7 @@ def quality(results: Record) -> list[str]:
                 "seeds": len(scores),
                 "IMSE": span(scores, ",.0f"),
                 "best known": f"{best:,}" if best else "–",
-                "gap, %": span(gaps, "+.1f") + " (missed)" * (max(gaps) > 1) if best else "–",
+                "gap, %": span(gaps, "+z.1f") + " (missed)" * (max(gaps) > 1) if best else "–",
                 "seconds": span([run["seconds"] for run in site["runs"]], ".0f"),
             }
         )

@@ -30,7 +30,8 @@ DEVELOPMENT = (
     "early drafts were scored against it was not recorded. Two versions have been since: the one before this "
     "had counts of 16, 14, 7 and 15 with the windows given, and 16, 14, 7 and 16 with events found. The "
     "check of the plan was first tried with three model errors, each under the week's wind and under each "
-    "release's own wind and rate; the latter ranked the subsets no better, and was dropped."
+    "release's own wind and rate; the latter ranked the subsets no better, and was dropped. The "
+    "planner's own elastic net was added to the comparison after that."
 )
 
 

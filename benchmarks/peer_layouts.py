@@ -40,15 +40,16 @@ def chama(problem: sa.Problem, n_sensors: int) -> Tries:
     winds = sa.Winds(problem.tensor(speeds[:, None]), problem.tensor(directions[:, None]))
     leak = getattr(problem.prior, "sizes", problem.prior).moments(problem.n_sources)[0]
     signal = (problem.forward(places, winds).numpy() * leak).swapaxes(0, 1).reshape(len(places), -1)
-    # From 100 sources up, HiGHS needs many minutes for the two highest.
-    for threshold in THRESHOLDS if problem.n_sources < 100 else THRESHOLDS[:-2]:
+    for threshold in THRESHOLDS:
+        # On large sites HiGHS needs many minutes to close the gap at the highest thresholds.
+        gap = 0.1 if problem.n_sources >= 100 and threshold > 0.25 else 0.02
         covered = [np.flatnonzero(row > threshold).tolist() for row in signal]
         coverage = pd.DataFrame({"Sensor": range(len(places)), "Coverage": covered})
         chosen = CoverageFormulation().solve(
             coverage,
             sensor_budget=n_sensors,
             mip_solver_name="appsi_highs",
-            solver_options={"mip_rel_gap": 0.02, "threads": 1},
+            solver_options={"mip_rel_gap": gap, "threads": 1},
         )["Sensors"]
         # Once all is covered Chama leaves sensors unused. They go where they detect most.
         spare = [index for index in np.argsort([-len(each) for each in covered]) if index not in chosen]

@@ -180,4 +180,4 @@ class SitePlan:
 
 
 def _sensors(count: int, kind: str = "") -> str:
-    return f"{count} {kind}sensor{'s' * (count != 1)}"
+    return f"{count} {kind}sensor{'' if count == 1 else 's'}"

@@ -7,6 +7,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pandas as pd
+import papermill
 import pyproj
 import pytest
 import shapely
@@ -17,6 +18,7 @@ import sensoralloc as sa
 from sensoralloc.field import pad, planning
 from sensoralloc.workflows.plan_inputs import OUTPUTS
 
+NOTEBOOK = Path(__file__).parents[2] / "book" / "plan_your_site.ipynb"
 QUICK = {"effort": 0.01, "window_hours": 2, "progress": False}
 SOURCES = "name,x,y\n=1+1,20,60\n<b>A</b>,70,20\n$x_1,25,25\n"
 ELL = [(0, 0), (100, 0), (100, 40), (40, 40), (40, 100), (0, 100)]
@@ -188,10 +190,17 @@ def test_a_bad_request_names_the_argument(files, arguments, message):
 
 
 def test_every_argument_of_the_readers_and_the_plan_is_a_notebook_parameter():
-    cells = nbformat.read(Path(__file__).parents[2] / "book" / "plan_your_site.ipynb", as_version=4).cells
+    cells = nbformat.read(NOTEBOOK, as_version=4).cells
     declared = {}
     exec(next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])), {}, declared)
     defaults = {name: each.default for name, each in inspect.signature(sa.plan_site).parameters.items()}
     assert declared | {"output_dir": None, "progress": True} == defaults
     for reader in (sa.read_wind, sa.read_sources, sa.read_sensors):
         assert inspect.signature(reader).parameters.keys() - {"path", "frame"} <= declared.keys()
+
+
+def test_papermill_plans_a_site_from_files_in_the_working_folder(files, tmp_path):
+    settings = {"n_sensors": 1, "max_sensors": 1, "window_hours": 1, "effort": 0.01, "output_dir": "mine"}
+    parameters = {name: path.name for name, path in files.items()} | settings
+    papermill.execute_notebook(NOTEBOOK, tmp_path / "run.ipynb", parameters, cwd=tmp_path, progress_bar=False)
+    assert sa.read_sensors(tmp_path / "mine" / "sensors.csv", frame=None).names == ("S1",)

@@ -52,7 +52,7 @@ class _Budget:
         m, p = problem.n_readings(n_sensors), problem.n_sources
         # The cost of one scenario, relative to that of 50 sensors on 100 sources. Dearer problems get less.
         cost = m * p * (1 + min(m, p) / 100) * (1 if problem.model_error is None else 2) / 7500
-        share = effort / max(1, cost) ** 0.5
+        share = effort / max(1, cost) ** 0.7
         less, more = min(share, 1), max(share, 1)
         return cls(
             starts=max(1, round(8 * less**0.7 * more**0.5 * np.clip(cost**-0.3, 1, 4))),

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri, stdtrit
 from torch import Tensor
 
@@ -16,6 +14,7 @@ from sensoralloc._checks import Array, Seed
 from sensoralloc._running import Progress, Report, reporter, run_jobs
 from sensoralloc.design import feasible
 from sensoralloc.design.evaluation import evaluate
+from sensoralloc.design.exchange import matched
 from sensoralloc.design.feasible import host
 from sensoralloc.design.greedy import candidates
 from sensoralloc.design.objective import estimate, squared_errors
@@ -101,7 +100,7 @@ def rsaa(
 
     fresh = problem.sample(min(n_scenarios, 500), n, seed=rng)
     best = layouts[host(squared_errors(problem, layouts, fresh).mean(-1)).argmin()]
-    layouts = np.array([each[linear_sum_assignment(cdist(best, each, "sqeuclidean"))[1]] for each in layouts])
+    layouts = np.array([matched(best, each) for each in layouts])
     counts = np.unique(np.geomspace(2, len(layouts), 12).round().astype(int))
     means = [feasible.settle(problem, layouts[:k].mean(0), rng) for k in counts]
     scoring_seed = int(rng.integers(2**62))

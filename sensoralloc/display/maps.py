@@ -13,6 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from sensoralloc.display.style import COLOURS, FINAL, PLUME, SOURCE, START, plain
+from sensoralloc.model.wind import Winds
 
 
 def _array(values: Any) -> np.ndarray:
@@ -100,8 +101,6 @@ def field_map(
         vmax: The top of the colour scale. Fix it to compare maps.
         label: The colour bar's label, with its unit, or None for no bar.
     """
-    from sensoralloc import Winds
-
     if extent is None:
         (west, south), (east, north) = _array(problem.region.lower), _array(problem.region.upper)
         extent = (west, east, south, north)

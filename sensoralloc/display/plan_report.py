@@ -41,6 +41,7 @@ div { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; margin: 1em 0 }
 th, td { padding: 0.2em 0.7em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child, td:first-child, .words th, .words td { text-align: left }
+td:first-child { min-width: 9em }
 tr, img { break-inside: avoid }
 """
 
@@ -127,7 +128,8 @@ and no gas from neighbours. It knows nothing of buildings, power, access or haza
 beyond the rules that it was given. Check each position on site.</p>
 <h2>To repeat this plan</h2>
 {_table(pd.DataFrame(inputs), "words")}
-<p>sensoralloc {escape(summary["sensoralloc_version"])}, with {escape(chosen)}.</p>
+<p>sensoralloc {escape(summary["sensoralloc_version"])}, with {escape(chosen)}.
+summary.json has the settings in full.</p>
 </body></html>
 """
 

@@ -131,8 +131,13 @@ def site_model(
         standing = filled(existing.heights, assumed.sensor_height, "existing sensors have no height", " m")
 
     mast = assumed.mast_height or weather.height or STANDARD_MAST
-    if not (assumed.mast_height or weather.height):
-        notes.append(f"The wind was taken to be measured at {mast:g} m. If it was not, pass mast_height.")
+    if assumed.mast_height is None:
+        basis = (
+            "The wind file gives the anemometer's height as"
+            if weather.height
+            else "The anemometer was put at"
+        )
+        notes.append(f"{basis} {mast:g} m. If that is wrong, pass mast_height.")
     celsius, hectopascal = _air(weather, sources.frame, assumed, notes)
     classes = _classes(weather, sources.frame, assumed.stability, mast, notes)
     if slow := (weather.speed < SLOWEST).sum():

@@ -93,9 +93,9 @@ def as_readings(
             if mast_height is None
             else wind_at_height(log.speed, mast_height=mast_height, height=10)
         )
-        classes = (
-            stability_class(speed, times=log.times, latitude=frame.latitude, longitude=frame.longitude) * 1.0
-        )
+        classes = stability_class(
+            speed, times=log.times, latitude=frame.latitude, longitude=frame.longitude
+        ).astype(float)
         notes.append("The expected stability class comes from the wind speed and the sun in a clear sky.")
     else:
         notes.append(

@@ -101,7 +101,7 @@ def solve(gram: Array, score: Array) -> Array:
     return np.array([nnls(a.T, b, maxiter=most)[0] for a, b in zip(lower, target, strict=True)]) / size
 
 
-def factor(gram: Array) -> tuple[Array, Array]:
+def factor(gram: Array) -> tuple[NDArray, NDArray]:
     """The Cholesky factors of `gram` (H, p, p) once scaled to a unit diagonal, and those scales (H, p)."""
     size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
     unit = gram / size[:, :, None] / size[:, None, :]
@@ -126,14 +126,14 @@ def measure_errors(cells: Cells, fits: Fits, which: int) -> Errors:
     memory = np.clip((same_sensor * pearson[1:]) @ pearson[:-1] / max(pearson @ pearson, _TINY), 0, 0.9)
 
     # A fit flatters itself when few cells hold gas, so a typical misfit stands in for each unknown it used.
-    looks = gas.sum() ** 2 / max(gas @ gas, _TINY)
+    looks = float(gas.sum() ** 2 / max(gas @ gas, _TINY))
     unknowns = np.count_nonzero(fits.rates[which]) + _PLUME_UNKNOWNS
     untested = min(unknowns / max(looks, 1), 1) ** 2
     assumed = untested * (_TYPICAL_MISFIT * gas) ** 2
     variance = (np.maximum(residual**2, cells.noise / 2) + assumed) * (1 + memory) / (1 - memory)
     variance += np.maximum(residual**2 - 4 * cells.noise, 0) * looks / _INDEPENDENT_LOOKS
 
-    unexplained = max((residual**2 - cells.noise).sum(), 0) / max(cells.flux @ cells.flux, _TINY)
+    unexplained = max((residual**2 - cells.noise).sum(), 0) / max(float(cells.flux @ cells.flux), _TINY)
     distrust = min(unexplained / _POOR_FIT + untested, 1)
     return Errors(variance, float(variance.sum() / mean.sum()), float(min(unexplained, 1)), float(distrust))
 

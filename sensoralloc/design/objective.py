@@ -100,7 +100,7 @@ def batches(
     """An endless stream of fresh batches.
 
     Stratified batches each span the wind rose evenly. They are unbiased, since every scenario drawn is used
-    once, and far less noisy, since the wind's direction decides which sensor sees which source.
+    once, and rid of the share of the noise that comes from the wind's direction alone.
     """
     dealt = int(np.clip(CHUNK // (size * problem.n_sources), 8, 32))
     while True:

@@ -125,6 +125,8 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some parts swapped, such as `problem.replace(device="cuda")`."""
+        if len(self.source_heights.unique()) == 1:  # one height suits any number of sources
+            changes.setdefault("source_heights", self.source_heights[0])
         return replace(self, **changes)
 
     def tensor(self, value: Numbers) -> Tensor:

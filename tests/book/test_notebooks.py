@@ -27,6 +27,7 @@ def test_notebook_is_clean_and_opens_with_its_parameters(notebook):
     code = [cell for cell in content.cells if cell.cell_type == "code"]
     assert [cell for cell in code if "parameters" in tags(cell)] == code[:1]
     assert re.search(r"\bsetup\(\)", code[1].source)
+    assert not any("remove-cell" in tags(cell) for cell in code)  # the build skips them: use remove-input
     assert not any(cell.outputs or cell.execution_count for cell in code)
     assert not {"widgets", "jupytext", "papermill"} & set(content.metadata)
 

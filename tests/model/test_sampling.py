@@ -66,6 +66,12 @@ def test_readings_are_ordered_by_wind_with_existing_sensors_last():
     torch.testing.assert_close(forward[:, 3:], base.replace(sensor_height=3).forward([(5, -20)], second))
 
 
+def test_a_common_height_carries_over_to_other_sources():
+    problem = sa.examples.plume_site([(0, 0), (1, 1)], 9)
+    other = problem.replace(sources=[(0, 0), (1, 1), (2, 2)], prior=sa.FixedRates(1))
+    assert other.source_heights.tolist() == [2, 2, 2]
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

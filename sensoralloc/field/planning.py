@@ -10,7 +10,8 @@ from sensoralloc._running import Report
 from sensoralloc.design.evaluation import evaluate
 from sensoralloc.design.feasible import NoRoomError, host
 from sensoralloc.design.greedy import LinearRisk, candidates, extend
-from sensoralloc.design.place import place
+from sensoralloc.design.place import Layout, place
+from sensoralloc.design.sba import Descent, sba
 from sensoralloc.field.scoring import affordable, regularise, standing
 from sensoralloc.model.problem import Problem
 
@@ -18,6 +19,8 @@ from sensoralloc.model.problem import Problem
 CURVE_POINTS = 6
 #: The share of `place`'s usual effort that a plan spends. Model error blurs the last per cent anyway.
 EFFORT = 0.4
+#: Above this, each of `place`'s starts takes minutes, and a plan descends from its one draft instead.
+MANY_SOURCES = 300
 
 
 def best_layout(
@@ -33,7 +36,12 @@ def best_layout(
         heights[n_sensors:] = host(problem.existing_heights)
     everything = np.concatenate([draft, host(problem.existing)])
     problem = problem.replace(estimator=regularise(standing(problem, everything, heights), seed))
-    layout = place(problem, n_sensors, effort=EFFORT * effort, seed=seed, progress=report)
+    layout: Layout | Descent
+    if problem.n_sources <= MANY_SOURCES:
+        layout = place(problem, n_sensors, effort=EFFORT * effort, seed=seed, progress=report)
+    else:
+        steps = max(10, round(200 * effort))
+        layout = sba(problem, draft, steps=steps, batch_size=8, step_size=0.02, seed=seed, progress=report)
     size = affordable(problem, n_sensors, 1e7, 50, 2000)
 
     def risk(xy: Array) -> float:
@@ -87,7 +95,7 @@ def _spread(first: int, last: int) -> list[int]:
 
 
 def _risk(problem: Problem, n_sensors: int, rng: np.random.Generator) -> LinearRisk:
-    return LinearRisk(problem, affordable(problem, n_sensors, 2e6, 8, 64), rng)
+    return LinearRisk(problem, affordable(problem, max(n_sensors, 20), 2e6, 8, 64), rng)
 
 
 def _more(problem: Problem, layout: Array, n_sensors: int, rng: np.random.Generator) -> Array:

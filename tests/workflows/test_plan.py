@@ -204,3 +204,10 @@ def test_papermill_plans_a_site_from_files_in_the_working_folder(files, tmp_path
     parameters = {name: path.name for name, path in files.items()} | settings
     papermill.execute_notebook(NOTEBOOK, tmp_path / "run.ipynb", parameters, cwd=tmp_path, progress_bar=False)
     assert sa.read_sensors(tmp_path / "mine" / "sensors.csv", frame=None).names == ("S1",)
+
+
+def test_a_site_with_many_sources_descends_from_its_draft(files, monkeypatch):
+    monkeypatch.setattr(planning, "MANY_SOURCES", 2)
+    monkeypatch.delattr(planning, "place")
+    ours, fence = sa.plan_site(**files, n_sensors=2, max_sensors=2, **QUICK).layouts["error_left"]
+    assert ours < fence

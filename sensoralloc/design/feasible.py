@@ -25,13 +25,13 @@ def extent(problem: Problem) -> float:
 def reach(problem: Problem, sensors: Array) -> Array:
     """The distance over which each sensor's view changes, (..., n, 1): the unit of its moves.
 
-    It is the mean distance to the nearest three sources, so it suits a pad and a basin, in any unit.
+    It comes from the distances to the nearest three sources, so it suits a pad and a basin, in any unit.
+    Beside a lone source only that one counts: a longer step would leave its plume.
     """
-    nearest = KDTree(host(problem.sources)).query(sensors, k=list(range(1, min(3, problem.n_sources) + 1)))[0]
-    heights = host(problem.source_heights).mean()
-    return np.minimum(
-        np.hypot(np.sqrt(nearest[..., :1] * nearest.mean(-1, keepdims=True)), heights), extent(problem)
-    )
+    three = KDTree(host(problem.sources)).query(sensors, k=list(range(1, min(3, problem.n_sources) + 1)))[0]
+    nearest, height = three[..., :1], host(problem.source_heights).mean()
+    blend = np.hypot(np.sqrt(nearest * three.mean(-1, keepdims=True)), height)
+    return np.minimum(blend, 2 * np.hypot(nearest, height)).clip(max=extent(problem))
 
 
 def free(problem: Problem, points: Array, taken: Array) -> NDArray[np.bool_]:

@@ -39,6 +39,9 @@ class LinearRisk:
 
     def __init__(self, problem: Problem, n_scenarios: int, rng: np.random.Generator) -> None:
         self.problem, self.alone, self.rng = problem, problem.replace(existing=None), rng
+        # A huge site gets fewer, or trying every place once would take many minutes.
+        pairs = problem.winds_per_scenario * problem.n_sources * (1 if problem.model_error is None else 2)
+        n_scenarios = min(n_scenarios, max(8, 64_000 // pairs))
         self.scenarios = next(batches(problem, 0, n_scenarios, rng))
         # A linear estimator feels only the prior's mean and variance; ± draws match both with least noise.
         mean, variance = map(problem.tensor, problem.prior.moments(problem.n_sources))

@@ -140,7 +140,10 @@ def _search(
         for stage in range(budget.rounds + 1):
             last = stage == budget.rounds
             if stage == 0:
-                starts = [*layouts, *(exchange().fresh(n_sensors) for _ in range(budget.starts - 1))]
+                starts = list(layouts)
+                while len(starts) < budget.starts:
+                    watch(0)(Progress(0, problem.tensor(layouts[0])))
+                    starts.append(exchange().fresh(n_sensors))
             elif last:
                 starts = list(layouts)
             else:
@@ -159,8 +162,10 @@ def _search(
             if run.status != "finished":
                 raise KeyboardInterrupt
             problem = problem.replace(estimator=run.estimator)
-            order = _rank(problem, run.sensors, budget.batch_size, 60 if last else 20, rng)
-            layouts = distinct(problem, host(run.sensors)[order])[: -(-budget.population // 3)]
+            # A descent can step out of a narrow plume, so the best so far competes as it was, too.
+            rivals = np.concatenate([host(run.sensors), layouts[:1]])
+            order = _rank(problem, problem.tensor(rivals), budget.batch_size, 60 if last else 20, rng)
+            layouts = distinct(problem, rivals[order])[: -(-budget.population // 3)]
     except KeyboardInterrupt:
         return Layout(problem.tensor(layouts[0]), problem.estimator, "interrupted")
     return Layout(problem.tensor(layouts[0]), problem.estimator, "finished")
@@ -173,6 +178,6 @@ def _rank(
     """The order of `layouts` (L, n, 2), best first, on scenarios that they were not trained on."""
     stream = batches(problem, layouts.shape[1], size, rng)
     total = np.zeros(len(layouts))
-    for _ in range(n_batches if len(layouts) > 1 else 0):
+    for _ in range(n_batches):
         total += host(squared_errors(problem, layouts, next(stream)).sum(-1))
     return np.argsort(total, kind="stable")

@@ -26,17 +26,17 @@ class Validation:
 
     @property
     def relative_error(self) -> float:
-        """Σ|error| / Σ rate, over all sources and scenarios."""
+        """`Σ|error| / Σ rate`, over all sources and scenarios."""
         return float((self.estimates - self.rates).abs().sum()) / (float(self.rates.sum()) or math.nan)
 
     @property
     def mape(self) -> float:
-        """The mean of |error| / rate over the leaks. It has no finite limit if rates come close to zero."""
+        """The mean of `|error| / rate` over the leaks. It has no limit if rates come close to zero."""
         return float(self._ratios().mean())
 
     @property
     def median_ape(self) -> float:
-        """The median of |error| / rate over the leaks."""
+        """The median of `|error| / rate` over the leaks."""
         ratios = self._ratios()
         return float(ratios.median() - (-ratios).median()) / 2  # torch takes the lower of two middle values
 

@@ -82,6 +82,13 @@ def test_odd_sites_do_far_better_than_chance(problem, n_sensors):
     assert sa.evaluate(problem, layout.sensors).imse < 0.8 * sa.evaluate(problem, chance).imse
 
 
+def test_sensors_stay_in_the_plumes_of_lone_sources():
+    problem = sa.examples.plume_site([(-5000, 0), (0, 4000), (5000, 0)], 9)
+    start = problem.sources - torch.tensor([0, 3])
+    end = sa.sba(problem, start, steps=30, progress=False).sensors
+    assert sa.evaluate(problem, end).imse < 1.2 * sa.evaluate(problem, start).imse
+
+
 def test_tuning_mends_a_bad_ridge():
     problem = TEN.replace(estimator=sa.ElasticNet(30, 0.01, centre=20))
     fixed, tuned = (sa.place(problem, 5, tune_estimator=t, effort=0.1, progress=False) for t in (False, True))

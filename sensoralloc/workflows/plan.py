@@ -87,8 +87,8 @@ def plan_site(
         stability: one class, "A" to "F", for every wind. By default the file's, or from the sun and the wind.
         temperature: in °C. By default the wind file's mean, or 15.
         pressure: in hPa. By default the wind file's mean, or that of the site's altitude or of sea level.
-        speed_column, direction_column, speed_unit, direction_convention, station, day_first, timezone,
-            calm_below: as for `read_wind`.
+        speed_column, direction_column, speed_unit, direction_convention: as for `read_wind`.
+        station, day_first, timezone, calm_below: as for `read_wind`.
         height_unit: "m" or "ft", for heights in files that do not say.
         effort: the search takes time about in proportion to it; 0.1 gives a quick draft.
         seed: fixes the result.

@@ -22,8 +22,9 @@ from sensoralloc.display.plan import draw_site
 from sensoralloc.display.plan_report import bullets
 from sensoralloc.display.style import STYLE
 from sensoralloc.field import pad
+from sensoralloc.workflows.folders import PLAN_FILES
 from sensoralloc.workflows.plan import plan_site
-from sensoralloc.workflows.plan_inputs import OUTPUTS, Site, read_site
+from sensoralloc.workflows.plan_inputs import Site, read_site
 from sensoralloc.workflows.site_plan import SitePlan
 
 _EXAMPLES: dict[str, dict[str, Path]] = {
@@ -258,7 +259,7 @@ def _put(image: Any, figure: Figure, dpi: int = 140) -> None:
 def _downloads(folder: Path) -> str:
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as bundle:
-        for name in OUTPUTS:
+        for name in PLAN_FILES:
             bundle.write(folder / name, name)
     files = {name: (folder / name).read_bytes() for name in ("sensors.csv", "sensors.geojson", "report.html")}
     links = (

@@ -5,16 +5,19 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from scipy import constants
+from scipy.spatial import KDTree
 
 from sensoralloc import _checks as check
 from sensoralloc.field.atmosphere import PRESSURE, TEMPERATURE, ppm_factor, stability_class, wind_at_height
 from sensoralloc.field.background import Array
 from sensoralloc.field.coordinates import Frame
-from sensoralloc.field.estimating import Network, Readings
+from sensoralloc.field.estimating import Estimates, Network, Readings
 from sensoralloc.field.logs import Log
 from sensoralloc.field.sites import Points
 
 HEIGHT = 2.0  # m, of a source or a sensor whose file gives none
+_POOR_FIT = 0.7  # the share left unexplained at which the user is warned
+_FAR = 2000.0  # m, beyond which a leak of ordinary size is lost in the background
 
 
 def as_network(sources: Points, sensors: Points) -> tuple[Network, list[str]]:
@@ -24,8 +27,38 @@ def as_network(sources: Points, sensors: Points) -> tuple[Network, list[str]]:
         for kind, points in (("sources", sources), ("sensors", sensors))
         if (missing := np.isnan(points.heights).sum())
     ]
+    if (gap := KDTree(sources.xy).query(sensors.xy)[0].min()) > _FAR:
+        notes.append(
+            f"No sensor is within {gap / 1000:.3g} km of a source. Check that sources_file and sensors_file "
+            "describe the same site, in the same coordinates."
+        )
     low, high = (np.nan_to_num(points.heights, nan=HEIGHT) for points in (sources, sensors))
     return Network(sources.xy, low, sensors.xy, high), notes
+
+
+def refuse_ppb_as_ppm(log: Log) -> None:
+    """Refuse a log whose quiet readings look like ppb, though its headers say ppm."""
+    read = log.ppm[log.ppm > 0]
+    if read.size and (quiet := np.quantile(read, 0.25)) > 1000:
+        raise ValueError(
+            f"The log's background is {quiet:,.0f} ppm, but air holds about 2. If the readings are ppb, "
+            "write ppb in their headers. If they are ppm indeed, pass concentration_unit='ppm'."
+        )
+
+
+def misfit_notes(found: Estimates, readings: Readings) -> list[str]:
+    """A warning, if the windows hold gas and the plumes explain little of it."""
+    raised = ((readings.ppm - found.background > 10 * found.noise) & ~np.isnan(found.fitted)).any(axis=1)
+    before = np.append(0, raised.cumsum())
+    rows = np.diff(before[np.searchsorted(readings.seconds, found.windows)], axis=1).ravel()
+    left = np.array([fit.unexplained if fit else 0 for fit in found.fits])
+    if rows.sum() < 10 or (share := np.average(left, weights=rows)) < _POOR_FIT:
+        return []
+    return [
+        f"Do not trust these rates: the plumes leave {share:.0%} of the measured signal unexplained. "
+        "Check the positions, whether a source is missing, and whether the wind's direction is "
+        "where it comes from (see direction_convention)."
+    ]
 
 
 def as_seconds(times: pd.DatetimeIndex, origin: pd.Timestamp) -> Array:

@@ -4,24 +4,54 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 
-def visible_sheets(data: bytes, file: str) -> list[Any]:
-    """The openpyxl sheets that are not hidden, with formulas as their last values. No cell is read yet."""
+@dataclass(frozen=True)
+class Sheet:
+    """Two openpyxl views of a sheet: with formulas as their last `values`, and as they were `typed`."""
+
+    title: str
+    values: Any
+    typed: Any
+
+
+def visible_sheets(data: bytes, file: str) -> list[Sheet]:
+    """The sheets that are not hidden. No cell is read yet."""
     import openpyxl
 
     with _reading(file):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        values, typed = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
+        )
+        return [
+            Sheet(sheet.title, sheet, typed[sheet.title])
+            for sheet in values.worksheets
+            if sheet.sheet_state == "visible"
+        ]
 
 
-def sheet_rows(sheet: Any, file: str, most: int | None = None) -> list[list[str]]:
-    """The first `most` rows of a sheet, or all."""
+def sheet_rows(sheet: Sheet, file: str, most: int | None = None) -> list[list[str]]:
+    """The first `most` rows of a sheet, or all. A formula that was never calculated is its own text."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
     with _reading(file):
-        sheet.reset_dimensions()  # some programs state a wrong size
-        return [[_text(cell) for cell in row] for row in islice(sheet.iter_rows(), most)]
+        sheet.values.reset_dimensions()  # some programs state a wrong size
+        rows = []
+        blanks: dict[int, list[int]] = {}
+        for i, row in enumerate(islice(sheet.values.iter_rows(), most)):
+            rows.append([_text(cell) for cell in row])
+            for j, cell in enumerate(row):
+                if cell.value is None and cell.data_type == "n" and cell is not EMPTY_CELL:
+                    blanks.setdefault(i, []).append(j)
+        if blanks:
+            sheet.typed.reset_dimensions()
+            for i, row in enumerate(islice(sheet.typed.iter_rows(), max(blanks) + 1)):
+                for j in blanks.get(i, ()):
+                    rows[i][j] = _text(row[j])
+        return rows
 
 
 def _text(cell: Any) -> str:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import io
-import os
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,18 @@ from sensoralloc import _checks as check
 from sensoralloc.field.estimating import CALM, Estimates, Readings, estimate_rates
 from sensoralloc.field.export import write_bytes, write_csv, write_json
 from sensoralloc.field.logs import read_log, read_windows
-from sensoralloc.field.monitoring import as_network, as_readings, as_seconds, as_times
+from sensoralloc.field.monitoring import (
+    as_network,
+    as_readings,
+    as_seconds,
+    as_times,
+    misfit_notes,
+    refuse_ppb_as_ppm,
+)
 from sensoralloc.field.sites import read_sensors, read_sources
 from sensoralloc.field.text import FilePath
 from sensoralloc.field.window_fit import LEVEL
+from sensoralloc.workflows.folders import ESTIMATE_FILES, check_folder, fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +34,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LeakReport:
     """What a log says about the leaks.
 
@@ -48,6 +56,11 @@ class LeakReport:
     background: pd.DataFrame
     fitted: pd.DataFrame
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        leaks = self.rates[self.rates["rate_kg_h"] > 0]
+        shown = leaks.to_string(index=False, max_rows=20, float_format="{:.3g}".format)
+        return "\n".join([shown if len(leaks) else "No source was found to leak.", "", *self.notes])
 
     def plot_rates(self) -> Figure:
         """Each source's rate and interval over time."""
@@ -103,8 +116,9 @@ def estimate_leaks(
         seed: of the draws behind the intervals.
     """
     check.count("seed", seed, at_least=0)
-    if output_dir is not None and Path(output_dir).expanduser().is_file():
-        raise ValueError(f"output_dir {os.fspath(output_dir)!r} is a file. Name a folder.")
+    files = {"sources_file": sources_file, "sensors_file": sensors_file, "readings_file": readings_file}
+    if absent := [name for name, path in files.items() if not path]:
+        raise ValueError(f"Also pass {' and '.join(absent)}.")
     clock: dict[str, Any] = {"timezone": timezone, "day_first": day_first}
     air: dict[str, Any] = {
         "mast_height": mast_height,
@@ -121,8 +135,16 @@ def estimate_leaks(
     }
     sources = read_sources(sources_file, height_unit=height_unit)
     sensors = read_sensors(sensors_file, frame=sources.frame, height_unit=height_unit)
-    edges = None if windows_file is None else read_windows(windows_file, **clock)
+    edges = read_windows(windows_file, **clock) if windows_file else None
     log = read_log(readings_file, sensors.names, **columns, **clock)
+    inputs = {
+        name: fingerprint(path) if path else None
+        for name, path in {**files, "windows_file": windows_file}.items()
+    }
+    if output_dir is not None:
+        check_folder(output_dir, ESTIMATE_FILES, inputs)
+    if concentration_unit is None:
+        refuse_ppb_as_ppm(log)
     network, site_notes = as_network(sources, sensors)
     readings, air_notes = as_readings(log, sources.frame, **air)
 
@@ -131,15 +153,11 @@ def estimate_leaks(
     notes = [*sources.notes, *sensors.notes, *log.notes, *site_notes, *air_notes]
     report = _report(found, readings, log.times, sources.names, sensors.names, notes)
     if output_dir is not None:
-        files = {
-            "sources": sources_file,
-            "sensors": sensors_file,
-            "readings": readings_file,
-            "windows": windows_file,
-        }
         summary = {
             "format_version": FORMAT_VERSION,
-            "inputs": {f"{kind}_file": path for kind, path in files.items()},
+            "sensoralloc_version": version("sensoralloc"),
+            "seed": seed,
+            "inputs": inputs,
             "settings": {**air, **clock, **columns, "height_unit": height_unit, "seed": seed},
             "interval_level": LEVEL,
             "log": {"start": log.times[0], "end": log.times[-1], **_row_counts(readings, found)},
@@ -161,7 +179,8 @@ def _spans(start: pd.DatetimeIndex, end: pd.DatetimeIndex, times: pd.DatetimeInd
             f"No window overlaps the log. The windows run from {start.min()} to {end.max()}, and the log "
             f"from {times[0]} to {times[-1]}. Check the dates, timezone and day_first."
         )
-    return np.column_stack([as_seconds(start, times[0]), as_seconds(end, times[0])])
+    spans = np.column_stack([as_seconds(start, times[0]), as_seconds(end, times[0])])
+    return spans[~pd.DataFrame(spans).duplicated()]  # a table of rates lists each window once for each source
 
 
 def _row_counts(readings: Readings, found: Estimates) -> dict[str, int]:
@@ -215,7 +234,7 @@ def _report(
     counts = (
         "Of {rows:,} rows, {used:,} had a usable wind, {calm:,} were calm and {missing_wind:,} had no wind."
     )
-    notes = [counts.format(**_row_counts(readings, found)), *notes]
+    notes = [*misfit_notes(found, readings), counts.format(**_row_counts(readings, found)), *notes]
     notes += [
         f"Sensor {name} was dead or stuck for {count:,} readings, which were left out."
         for name, count in zip(sensors, faulty, strict=True)

@@ -16,7 +16,8 @@ from sensoralloc.field.planning import best_layout, other_counts, part_of
 from sensoralloc.field.rules import FENCE_WIDTH
 from sensoralloc.field.site_problem import SIZE_SPREAD, WANDER, Assumptions, SiteModel, site_model
 from sensoralloc.field.text import FilePath
-from sensoralloc.workflows.plan_inputs import Site, check_folder, most_sensors, read_site
+from sensoralloc.workflows.folders import PLAN_FILES, check_folder
+from sensoralloc.workflows.plan_inputs import Site, most_sensors, read_site
 from sensoralloc.workflows.site_plan import SitePlan
 
 _SEARCH = 0.85  # of the work
@@ -108,7 +109,7 @@ def plan_site(
     site = read_site(files | settings)
     settings |= {"max_sensors": most_sensors(site, n_sensors, max_sensors), "setback": site.rules.setback}
     if output_dir is not None:
-        check_folder(output_dir, site)
+        check_folder(output_dir, PLAN_FILES, site.inputs)
 
     model, notes = _model(site, assumed, n_sensors, device)
     with reporter(progress, "Planning") as report:

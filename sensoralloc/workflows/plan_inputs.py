@@ -1,9 +1,7 @@
 """The files of a plan, read and checked before the search begins."""
 
-import hashlib
 import inspect
 import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,15 +14,14 @@ from sensoralloc.field import pad
 from sensoralloc.field.boundary import read_boundary
 from sensoralloc.field.rules import Rules, as_mapped, surroundings
 from sensoralloc.field.sites import Points, read_sensors, read_sources
-from sensoralloc.field.text import FilePath
 from sensoralloc.field.wind import Weather, read_wind
+from sensoralloc.workflows.folders import Inputs, fingerprint
 
 MAX_NEW_SENSORS = 200
 #: Sources times sensors in any one layout.
 MAX_PAIRS = 200_000
 #: Metres from equipment, for sensors that may stand anywhere.
 SETBACK = 3.0
-OUTPUTS = ("sensors.csv", "sensors.geojson", "source_scores.csv", "map.png", "report.html", "summary.json")
 _WIND_OPTIONS = tuple(inspect.signature(read_wind).parameters)[1:]
 
 
@@ -36,8 +33,9 @@ class Site:
     weather: Weather
     rules: Rules
     own_layout: Points | None
-    inputs: dict[str, dict[str, str] | None]  #: for each file argument, the path and SHA-256 of what was read
+    inputs: Inputs
     notes: tuple[str, ...]
+    stand_in: str | None  #: a warning, if only one of sources and wind is the user's own
 
 
 def read_site(arguments: Mapping[str, Any]) -> Site:
@@ -62,6 +60,7 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
             "The plan holds for no other place until you pass wind_file."
         )
         files["wind_file"] = pad.greensboro_wind()
+    stand_in = notes[0] if len(notes) == 1 else None
     if fence_only and "boundary_file" not in files:
         raise ValueError("fence_only needs a fence. Pass its outline as boundary_file.")
     if setback is None:
@@ -102,8 +101,8 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
         existing=points.get("existing_file"),
         min_spacing=min_spacing,
     )
-    inputs = {name: _fingerprint(files[name]) if name in files else None for name in given}
-    return Site(sources, weather, rules, points.get("layout_file"), inputs, tuple(notes))
+    inputs = {name: fingerprint(files[name]) if name in files else None for name in given}
+    return Site(sources, weather, rules, points.get("layout_file"), inputs, tuple(notes), stand_in)
 
 
 def most_sensors(site: Site, n_sensors: int, max_sensors: int | None) -> int:
@@ -124,30 +123,3 @@ def most_sensors(site: Site, n_sensors: int, max_sensors: int | None) -> int:
                 f"with {n_sources:,} sources the limit is {limit:,}. Plan one part of the site at a time."
             )
     return min(max(2 * n_sensors, 4), limit - standing) if max_sensors is None else max_sensors
-
-
-def check_folder(folder: FilePath, site: Site) -> None:
-    """Refuse a folder that cannot be written, or in which a result would replace an input."""
-    if not isinstance(folder, str | os.PathLike):
-        raise ValueError(f"output_dir must be the path of a folder, such as './{folder}'; got {folder!r}.")
-    target = Path(folder).expanduser()
-    try:
-        nearest = next(path for path in (target, *target.absolute().parents) if path.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise ValueError(
-            f"output_dir {os.fspath(folder)!r} cannot be written ({error.strerror}). Name another folder."
-        ) from None
-    for result in (target / name for name in OUTPUTS if (target / name).exists()):
-        if result.is_dir():
-            raise ValueError(f"{result} is a folder, where a result belongs. Name another output_dir.")
-        for name, read in site.inputs.items():
-            if read is not None and result.samefile(Path(read["path"]).expanduser()):
-                raise ValueError(
-                    f"The plan would overwrite its own {name}, {result}. Name another output_dir."
-                )
-
-
-def _fingerprint(path: FilePath) -> dict[str, str]:
-    with Path(path).expanduser().open("rb") as stream:
-        return {"path": os.fspath(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}

@@ -15,7 +15,8 @@ from sensoralloc.field.export import write_bytes, write_csv, write_json
 from sensoralloc.field.plan_tables import as_geojson
 from sensoralloc.field.scoring import BLIND_BELOW
 from sensoralloc.field.text import FilePath
-from sensoralloc.workflows.plan_inputs import Site, check_folder
+from sensoralloc.workflows.folders import PLAN_FILES, check_folder
+from sensoralloc.workflows.plan_inputs import Site
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +95,8 @@ class SitePlan:
                 f"The smallest layout found that meets the target of {target:.0%} has "
                 f"{_sensors(self.fewest_sensors, 'new ')}."
             )
+        if self._site.stand_in:
+            found.insert(0, self._site.stand_in)
         if self.status != "finished":
             found.insert(0, "The run was stopped early: this is the best layout found until then.")
         return tuple(found)
@@ -127,7 +130,7 @@ class SitePlan:
         from sensoralloc.display.plan_report import report_html
         from sensoralloc.display.style import STYLE
 
-        check_folder(folder, self._site)
+        check_folder(folder, PLAN_FILES, self._site.inputs)
         # Draw everything first, so that a failure leaves the files of an earlier run together.
         pictures = [io.BytesIO() for _ in range(3)]
         with matplotlib.rc_context(STYLE):

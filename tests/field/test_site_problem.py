@@ -64,6 +64,14 @@ def test_gas_goes_with_the_wind_and_stays_bounded_in_still_air():
     assert ppm(model(speed=0.001), (20, 0)) == pytest.approx(6 * east)
 
 
+@pytest.mark.parametrize("stability", "ADF")
+def test_concentrations_neither_vanish_nor_explode_as_the_wind_dies(stability):
+    speeds = [3, 1, 0.3, 1e-2, 1e-6]
+    seen = np.array([ppm(model(speed=speed, stability=stability), (20, 0))[0] for speed in speeds])
+    assert seen[0] > 0.1 and (np.diff(seen) >= 0).all()
+    assert seen[-1] == seen[-2] < 10 * seen[0]
+
+
 def test_the_files_own_air_is_used_unless_it_is_overridden():
     air = {
         "temperature": np.full(200, 263.15),

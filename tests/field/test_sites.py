@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from pyproj import Geod
 from pytest import approx
@@ -157,3 +158,12 @@ def test_height_unit_leaves_alone_a_file_that_has_its_own(file, text):
     sensors = read_sensors(file(text), height_unit="ft")
     assert list(sensors.heights) == [2]
     assert "height_unit was not applied" in sensors.notes[0]
+
+
+def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
+    path, table = tmp_path / "sources.xlsx", pd.DataFrame({"name": ["=1+1", "B"], "x": [0, 5], "y": [0, 6]})
+    table.to_excel(path, index=False)
+    assert read_sources(path).names == ("=1+1", "B")
+    table.assign(height=[2, "=2*3"]).to_excel(path, index=False)
+    with pytest.raises(ValueError, match=r"row 3.*'height' is not a number"):
+        read_sources(path)

@@ -14,6 +14,7 @@ from sensoralloc.field.logs import read_log, read_windows
 from sensoralloc.field.simulated_log import PAD_SENSORS, PAD_SOURCES, example_pad, simulate_log, write_log
 from sensoralloc.field.sites import read_sensors, read_sources
 from sensoralloc.workflows.estimate import estimate_leaks
+from sensoralloc.workflows.plan import plan_site
 
 NOTEBOOK = Path(__file__).parents[2] / "book" / "estimate_leaks.ipynb"
 NUMBERS = ["rate_kg_h", "lower_kg_h", "upper_kg_h"]
@@ -128,6 +129,50 @@ def test_a_bad_setting_is_named(files, name, value):
 def test_windows_that_miss_the_log_are_refused(files, tmp_path):
     with pytest.raises(ValueError, match="No window overlaps the log"):
         estimate_leaks(*files, windows_file=windows(tmp_path, ("2024-06-02 03:00Z", "2024-06-02 09:00Z")))
+
+
+def test_a_plan_and_an_estimate_never_replace_each_other_or_an_input(files, tmp_path):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+
+    def plan(folder):
+        quick = {"n_sensors": 0, "max_sensors": 0, "window_hours": 1, "target_error": 1, "progress": False}
+        return plan_site(files[0], existing_file=files[1], output_dir=tmp_path / folder, **quick)
+
+    assert "Greensboro" in plan("plan").findings[0]
+    first = estimate_leaks(*files, output_dir=tmp_path / "estimate")
+    before, rates = contents(), tmp_path / "estimate" / "rates.csv"
+    with pytest.raises(ValueError, match="holds a plan"):
+        estimate_leaks(*files, output_dir=tmp_path / "plan")
+    with pytest.raises(ValueError, match="holds an estimate"):
+        plan("estimate")
+    with pytest.raises(ValueError, match="overwrite its own windows_file"):
+        estimate_leaks(*files, windows_file=rates, output_dir=rates.parent)
+    assert contents() == before
+    again = estimate_leaks(*files, windows_file=rates)
+    assert list(again.windows.start) == list(first.windows.start)
+
+
+def test_a_wind_read_backwards_is_not_passed_off_as_no_leak(files, plain):
+    log = pd.read_csv(files[2])
+    log.assign(wind_from_deg=(log.wind_from_deg + 180) % 360).to_csv(files[2], index=False)
+    assert "Do not trust" in repr(estimate_leaks(*files))
+    assert "Do not trust" not in repr(plain)
+
+
+def test_ppb_under_a_header_of_ppm_is_refused(files):
+    log = pd.read_csv(files[2])
+    log.assign(**1000 * log.filter(like="ppm")).to_csv(files[2], index=False)
+    with pytest.raises(ValueError, match="write ppb in their headers"):
+        estimate_leaks(*files)
+    assert estimate_leaks(*files, concentration_unit="ppm").sensors.background_ppm.min() > 1000
+
+
+def test_sensors_of_another_site_are_pointed_out(files):
+    sensors = pd.read_csv(files[1])
+    column, shift = ("lat", 0.3) if "lat" in sensors else ("y", 33_000)
+    sensors.assign(**{column: sensors[column] + shift}).to_csv(files[1], index=False)
+    assert "No sensor is within 3" in repr(estimate_leaks(*files))
 
 
 def test_every_argument_of_the_readers_is_a_parameter_of_the_notebook():

@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import sensoralloc as sa
 from sensoralloc.field import pad, planning
-from sensoralloc.workflows.plan_inputs import OUTPUTS
+from sensoralloc.workflows.folders import PLAN_FILES
 
 NOTEBOOK = Path(__file__).parents[2] / "book" / "plan_your_site.ipynb"
 QUICK = {"effort": 0.01, "window_hours": 2, "progress": False}
@@ -71,7 +71,7 @@ def handed_over(tmp_path_factory):
 
 def test_the_written_layout_keeps_every_rule_and_reads_back(handed_over):
     plan, folder = handed_over
-    assert sorted(path.name for path in folder.iterdir()) == sorted(OUTPUTS)
+    assert sorted(path.name for path in folder.iterdir()) == sorted(PLAN_FILES)
     table = pd.read_csv(folder / "sensors.csv")
     xy = new_xy(table)
     assert table["name"].tolist() == ["S2", "S3", "S1"] and table["height"].tolist() == [2, 2, 3]

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import sensoralloc as sa
 from sensoralloc.design import objective
-from sensoralloc.design.greedy import LinearRisk
+from sensoralloc.design.greedy import LinearRisk, candidates
 
 LAYOUT = np.array([(8, -12), (-10, -7), (15, -12), (20, 2), (0, -7)], dtype=float)
 TEN = sa.examples.ten_sources()
@@ -112,3 +112,10 @@ def test_rank_updates_match_solving_afresh(n_winds):
     np.testing.assert_allclose(risk.losses(LAYOUT), losses, rtol=0.05)
     gains = [afresh(LAYOUT[:2]) - afresh([*LAYOUT[:2], place]) for place in LAYOUT[2:]]
     np.testing.assert_allclose(risk.gains(LAYOUT[:2], LAYOUT[2:]), gains, rtol=0.05)
+
+
+def test_most_candidate_places_lie_in_the_plume():
+    problem = sa.examples.plume_site([(0, 0)], 9).replace(wind=sa.FixedWind(2, 60))
+    places = candidates(problem, 200, np.random.default_rng(0))
+    readings = problem.forward(places, problem.sample(1, 0).winds)
+    assert (readings > 1e-3).double().mean() > 0.6

@@ -88,8 +88,9 @@ def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.Data
 
     labels = []
     if len(sensors) <= _MOST_LABELS:
-        bold = {"color": COLOURS["red"], "weight": "bold"}
-        labels += [(row.name, (row.x, row.y), bold) for row in sensors.itertuples()]
+        for row in sensors.itertuples():
+            colour = COLOURS["red" if row.status == "new" else "blue"]
+            labels.append((row.name, (row.x, row.y), {"color": colour, "weight": "bold"}))
     if len(sources) <= _MOST_LABELS:
         labels += [(name, tuple(xy), {}) for name, xy in zip(sources.names, sources.xy, strict=True)]
     figure.draw_without_rendering()

@@ -41,7 +41,7 @@ div { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; margin: 1em 0 }
 th, td { padding: 0.2em 0.7em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child, td:first-child, .words th, .words td { text-align: left }
-td:first-child { min-width: 9em }
+td:first-child { min-width: min(9em, 20vw) }
 tr, img { break-inside: avoid }
 """
 

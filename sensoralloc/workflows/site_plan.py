@@ -71,13 +71,14 @@ class SitePlan:
         plan, *others = self.layouts.to_dict("records")
         new, target, hours = (self.settings[key] for key in ("n_sensors", "target_error", "window_hours"))
         old = f" and {plan['sensors'] - new} existing" if plan["sensors"] > new else ""
+        also = ", the existing ones included," if old else ""
         found = [
             f"With {_sensors(new, 'new ')}{old}, the leak rates are estimated from "
             f"{hours:g} h of readings with an error of {plan['error_kg_h']:.3g} kg/h. "
             f"That is {plan['error_left']:.0%} of the {plan['error_kg_h'] / plan['error_left']:.3g} kg/h "
             "with no sensor.",
             *(
-                f"{row['layout']} of {_sensors(row['sensors'])} leaves {row['error_left']:.0%}."
+                f"{row['layout']} of {_sensors(row['sensors'])}{also} leaves {row['error_left']:.0%}."
                 for row in others
             ),
             f"A leak is detected in that time with a mean chance of {plan['detection_probability']:.0%}.",

@@ -14,6 +14,7 @@ import nbformat
 import pytest
 
 import sensoralloc as sa
+from sensoralloc.studio import Studio
 
 ROOT = Path(__file__).parents[1]
 
@@ -36,6 +37,7 @@ def describe(name, thing):
 
 def public_api():
     lines = {line for name in sa.__all__ for line in describe(name, getattr(sa, name))}
+    lines |= set(describe("studio.Studio", Studio))
     for path in ROOT.glob("book/*.ipynb"):
         cells = nbformat.read(path, as_version=4).cells
         (source,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))

@@ -15,6 +15,8 @@ MAX_STEPS = 100
 FULL_STEPS = 10
 #: Entries of A in finished scenarios at which it pays to drop them from the batch.
 WORTH_DROPPING = 4000
+#: The size m²p from which it pays to update the Hessian by the few sources that joined or left S.
+WORTH_PICKING = 10_000
 
 
 def solve(system: System) -> Solution:
@@ -22,13 +24,17 @@ def solve(system: System) -> Solution:
     size, m, p = matrix.shape
     rows, result = torch.arange(size, device=matrix.device), None
     residual, pull = target, times(matrix.mT, target).sub_(lasso)  # v and Aᵀv - l
-    support, spread = pull.clamp(min=0).sign_(), 1 / ridge
+    support = solved_on = pull.clamp(min=0).sign_()
+    spread = 1 / ridge
     for step in range(MAX_STEPS):
-        weighted = matrix * (support * spread)[:, None]
-        hessian = torch.bmm(weighted, matrix.mT)
-        hessian.diagonal(dim1=1, dim2=2).add_(1)
+        if step == 0 or m * m * p < WORTH_PICKING:
+            weighted = matrix * (support * spread)[:, None]
+            hessian, right = torch.bmm(weighted, matrix.mT), (weighted @ lasso).add_(target)
+            hessian.diagonal(dim1=1, dim2=2).add_(1)
+        else:
+            _update(hessian, right, matrix, (support - solved_on).mul_(spread), lasso)
         factor, failed = torch.linalg.cholesky_ex(hessian.mT)
-        new_residual = solve_factored(factor, (weighted @ lasso).add_(target))
+        new_residual = solve_factored(factor, right)
         new_pull = times(matrix.mT, new_residual).sub_(lasso)
 
         solved_on, positive = support, new_pull.clamp(min=0)
@@ -52,11 +58,21 @@ def solve(system: System) -> Solution:
                 whole.index_copy_(0, rows, part)
         if len(left) == 0:
             break
-        rows, matrix, target, residual, pull, support = (
-            each.index_select(0, left) for each in (rows, matrix, target, residual, pull, support)
+        state = (rows, matrix, target, residual, pull, support, solved_on, hessian, right)
+        rows, matrix, target, residual, pull, support, solved_on, hessian, right = (
+            each.index_select(0, left) for each in state
         )
     assert result is not None
     return result
+
+
+def _update(hessian: Tensor, right: Tensor, matrix: Tensor, weights: Tensor, lasso: Tensor) -> None:
+    """Add Σ w aaᵀ to the Hessian and Σ w l a to the right side, over the columns a whose weight is not 0."""
+    which = weights.abs().topk(int(weights.count_nonzero(1).max()), sorted=False).indices
+    columns = matrix.gather(2, which[:, None].expand(-1, matrix.shape[1], -1))
+    weighted = columns * weights.gather(1, which)[:, None]
+    hessian.baddbmm_(weighted, columns.mT)
+    right.add_(times(weighted, lasso[which]))
 
 
 def _step_length(

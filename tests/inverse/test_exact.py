@@ -61,6 +61,23 @@ def test_agrees_with_scipy_at_any_scale_and_with_settings_for_each_source(seed):
     np.testing.assert_allclose(sa.invert(forward, readings, **settings), expected, atol=1e-6, rtol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_updating_the_hessian_loses_no_accuracy(seed, no_fallback):
+    """Large systems add and subtract the sources that join or leave, some of them very strong."""
+    m, p, rng = 25, 60, np.random.default_rng(seed)
+    assert m * m * p >= dual.WORTH_PICKING
+    forward, readings = draw(m, p, seed, size=10)
+    forward = forward.clip(max=3)
+    settings = {
+        "noise_std": 0.01,
+        "ridge": rng.uniform(0.01, 0.1, p),
+        "lasso": rng.exponential(0.1, p),
+        "centre": rng.uniform(0, 9, p),
+    }
+    expected = [by_scipy(*pair, **settings) for pair in zip(forward, readings, strict=True)]
+    np.testing.assert_allclose(sa.invert(forward, readings, **settings), expected, atol=1e-6, rtol=1e-6)
+
+
 def test_no_ridge_is_plain_nnls_when_that_is_unique():
     rng = np.random.default_rng(0)
     forward, readings = rng.random((9, 4)), rng.normal(size=9) + 1
@@ -70,6 +87,7 @@ def test_no_ridge_is_plain_nnls_when_that_is_unique():
 @pytest.mark.parametrize(("m", "p"), [(3, 6), (6, 3)])
 @pytest.mark.parametrize("rescued", [False, True])
 def test_gradient_in_every_argument(m, p, rescued, monkeypatch):
+    monkeypatch.setattr(dual, "WORTH_PICKING", 0)  # the factor comes from an updated Hessian
     if rescued:
         monkeypatch.setattr(fallback, "ill_conditioned", lambda system: torch.tensor([True, False]))
     rng = np.random.default_rng(1)

@@ -1,12 +1,16 @@
-"""What the benchmarks share: common options, interleaved timing, and a record of the machine."""
+"""What the benchmarks share: common options, interleaved timing, peak memory and a record of the machine."""
 
 import argparse
 import os
 import platform
+import resource
 import statistics
+import sys
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +54,18 @@ def timed(job: Callable[[], Any]) -> tuple[Any, float]:
     """The job's result and its seconds on the clock."""
     start = time.perf_counter()
     return job(), time.perf_counter() - start
+
+
+def peak_gb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def alone(job: Callable[..., Any], settings: argparse.Namespace, *more: Any) -> Any:
+    """Run the job in a new process, so that the peak of memory is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn"), use_threads, (settings.threads,)) as process:
+        return process.submit(job, settings, *more).result()
 
 
 def race(jobs: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, list[float]]:

@@ -19,12 +19,12 @@ def quadratic(forward: Tensor, readings: Tensor) -> tuple[Tensor, Tensor]:
     return torch.baddbmm(identity, matrix.mT, matrix, beta=RIDGE), linear
 
 
-def qpth(forward: Tensor, readings: Tensor, *, iterations: int) -> Tensor:
+def qpth(forward: Tensor, readings: Tensor, **settings: int) -> Tensor:
     """The batched interior-point method, differentiable."""
     from qpth.qp import QPFunction
 
     p, none = forward.shape[-1], forward.new_empty(0)
-    layer = QPFunction(verbose=-1, maxIter=iterations, notImprovedLim=10, check_Q_spd=False)
+    layer = QPFunction(verbose=-1, **settings)
     return layer(*quadratic(forward, readings), -torch.eye(p).to(forward), forward.new_zeros(p), none, none)
 
 

@@ -7,17 +7,12 @@ Each measurement of memory has a new process. Each part replaces its own record 
 
 import argparse
 import json
-import resource
 import statistics
-import sys
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from harness import machine, options, race, timed, use_threads
+from harness import alone, machine, options, peak_gb, race, timed
 from scipy.stats import qmc
 from tables import show
 
@@ -38,17 +33,6 @@ def spread_evenly(problem: sa.Problem, n_sensors: int) -> np.ndarray:
     """Halton points over the sources' bounding box: the layout of someone with no model."""
     sources = problem.sources.numpy()
     return qmc.scale(qmc.Halton(2, scramble=False).random(n_sensors), sources.min(0), sources.max(0))
-
-
-def peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
-
-
-def alone(job: Callable[..., Any], settings: argparse.Namespace, *more: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn"), use_threads, (settings.threads,)) as process:
-        return process.submit(job, settings, *more).result()
 
 
 def place(settings: argparse.Namespace) -> Record:

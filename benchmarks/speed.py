@@ -28,7 +28,11 @@ TARGETS = {
     "DAQP": {"dense": 3, "sparse": 1.5},
 }
 GRADIENTS = {
-    "qpth": {f"{k} iterations": partial(peers.qpth, iterations=k) for k in (6, 8, 10, 12, 14, 17, 20, 30)},
+    "qpth": {
+        f"{k} iterations": partial(peers.qpth, maxIter=k, notImprovedLim=10, check_Q_spd=False)
+        for k in (6, 8, 10, 12, 14, 17, 20, 30)
+    },
+    "qpth, untuned": {"defaults": peers.qpth},
     "unrolled, J = 200": {"200 steps": partial(peers.unrolled, steps=200)},
     "unrolled, J = 2000": {"2000 steps": partial(peers.unrolled, steps=2000)},
 }

@@ -127,7 +127,15 @@ def scale(results: Record) -> list[str]:
     return [*blocks, hardware(results.values())]
 
 
-TABLES = {"quality": quality, "speed": speed, "scale": scale}
+def workflows(results: Record) -> list[str]:
+    rows = [
+        {"job": name, "seconds": digits(run["seconds"]), "peak memory, GB": f"{run['peak_gb']:.2f}"}
+        for name, run in results.items()
+    ]
+    return [table("With 8 sensors and default settings:", rows), hardware(results.values())]
+
+
+TABLES = {"quality": quality, "speed": speed, "scale": scale, "workflows": workflows}
 
 
 def show(name: str, results: Record) -> None:

@@ -1,0 +1,65 @@
+"""The time and memory of `plan_site` and `estimate_leaks`, from reading the files to writing the results.
+
+    python benchmarks/workflows.py [--days 30 365] [--sources-file FILE]
+
+With a sources file only that site is planned. Each job replaces its own record in the output.
+"""
+
+import argparse
+import json
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from harness import alone, machine, options, peak_gb, timed
+from tables import show
+
+import sensoralloc as sa
+from sensoralloc.field.export import write_csv, write_json
+from sensoralloc.field.simulated_log import PAD_SENSORS, PAD_SOURCES, example_pad, simulate_log, write_log
+
+
+def plan(settings: argparse.Namespace, folder: str) -> tuple[str, float, float]:
+    x, y = np.random.default_rng(0).uniform(-50, 50, (2, 20))
+    sources = settings.sources_file or write_csv(Path(folder, "pad.csv"), {"x": x, "y": y})
+    result, seconds = timed(partial(sa.plan_site, sources, n_sensors=8, output_dir=folder))
+    if result.status != "finished":
+        raise KeyboardInterrupt
+    return f"`plan_site`, {len(result.sources):,} sources", seconds, peak_gb()
+
+
+def simulate(settings: argparse.Namespace, folder: str, days: int) -> tuple[Path, ...]:
+    """The files of a pad that leaks for 6 hours of every 12."""
+    pad = example_pad()
+    leaks = [(k % len(PAD_SOURCES), 12.0 * k + 3, 12.0 * k + 9, 2.0) for k in range(2 * days)]
+    return write_log(folder, pad, simulate_log(pad, leaks, hours=24 * days), PAD_SOURCES, PAD_SENSORS)
+
+
+def estimate(settings: argparse.Namespace, folder: str, files: tuple[Path, ...]) -> tuple[str, float, float]:
+    report, seconds = timed(partial(sa.estimate_leaks, *files, output_dir=folder))
+    return f"`estimate_leaks`, {len(report.measured):,} minutes", seconds, peak_gb()
+
+
+def main() -> None:
+    parser = options(__doc__, "workflows", threads=2)
+    parser.add_argument("--days", type=int, nargs="*", default=[30, 365])
+    parser.add_argument("--sources-file", type=Path)
+    settings = parser.parse_args()
+    host = machine(settings.threads)
+    results = json.loads(settings.output.read_text(encoding="utf-8")) if settings.output.exists() else {}
+    for days in [None] if settings.sources_file else [None, *settings.days]:
+        with tempfile.TemporaryDirectory() as folder:
+            if days is None:
+                name, seconds, peak = alone(plan, settings, folder)
+            else:
+                name, seconds, peak = alone(
+                    estimate, settings, folder, alone(simulate, settings, folder, days)
+                )
+        results[name] = {"machine": host, "seconds": seconds, "peak_gb": peak}
+        write_json(settings.output, dict(sorted(results.items(), key=lambda item: (len(item[0]), item[0]))))
+    show("workflows", results)
+
+
+if __name__ == "__main__":
+    main()

@@ -91,7 +91,7 @@ def squared_errors(week: Week, rates: np.ndarray) -> np.ndarray:
 
 
 def real_error(errors: np.ndarray) -> dict[str, Any]:
-    """The mean of `errors` (R,), with a 90 % bootstrap interval over the releases."""
+    """The mean of `errors` (R,), with a 90% bootstrap interval over the releases."""
     means = np.random.default_rng(0).choice(errors, (RESAMPLES, len(errors))).mean(axis=1)
     return {
         "mean": errors.mean(),
@@ -101,7 +101,7 @@ def real_error(errors: np.ndarray) -> dict[str, Any]:
 
 
 def agreement(predicted: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
-    """Spearman's correlation of `predicted` (L,) with the mean of `errors` (L, R), and its 90 % interval."""
+    """Spearman's correlation of `predicted` (L,) with the mean of `errors` (L, R), and its 90% interval."""
     draws = np.random.default_rng(0).integers(errors.shape[1], size=(RESAMPLES, errors.shape[1]))
     each = [spearmanr(predicted, errors[:, draw].mean(axis=1)).statistic for draw in draws]
     whole = spearmanr(predicted, errors.mean(axis=1)).statistic

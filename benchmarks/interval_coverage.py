@@ -1,4 +1,4 @@
-"""How often the 90 % intervals of the leak estimator hold the truth, on simulated logs.
+"""How often the 90% intervals of the leak estimator hold the truth, on simulated logs.
 
     python benchmarks/interval_coverage.py [--logs 18] [--output FILE]
 

@@ -72,7 +72,7 @@ def quality(results: Record) -> list[str]:
         )
     return [
         table("The IMSE of `place`, averaged over its seeds, and how much higher each peer's is:", against),
-        table("From the best seed to the worst. The target is a gap of at most +1 % for every seed:", seeds),
+        table("From the best seed to the worst. The target is a gap of at most +1% for every seed:", seeds),
         hardware(results.values()),
     ]
 
@@ -92,7 +92,7 @@ def speed(results: Record) -> list[str]:
             for name, peer in case[job]["peers"].items():
                 row[name] = f"{digits(peer['ratio'])} ×"
                 if not peer["agrees"]:
-                    row[name] += f" ({100 * peer['error']:.2g} % off)" if peer["error"] else " (failed)"
+                    row[name] += f" ({100 * peer['error']:.2g}% off)" if peer["error"] else " (failed)"
                 if target := results["targets"].get(name, {}).get(case["leaks"]):
                     row["target"] = f"{target:g} ×, {'met' if peer['ratio'] >= target else 'missed'}"
             rows.append(row)

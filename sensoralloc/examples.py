@@ -39,7 +39,7 @@ def plume_site(xy: Numbers, mean_rate: Numbers, leak_probability: Numbers = 1.0)
     mean_rate = check.one_each("mean_rate", check.array("mean_rate", mean_rate, at_least=0), len(xy))
     chance = check.one_each("leak_probability", check.array("leak_probability", leak_probability), len(xy))
     if chance.min() < 0 or chance.max() > 1:
-        raise ValueError("leak_probability must lie between 0 and 1. Write 15 % as 0.15.")
+        raise ValueError("leak_probability must lie between 0 and 1. Write 15% as 0.15.")
     prior: Prior = TruncatedNormal(mean_rate, 20)
     margin = max(5, np.ptp(xy, axis=0).max() / 8)
     return Problem(

@@ -23,7 +23,7 @@ from sensoralloc.model.problem import Problem
 from sensoralloc.model.region import Box
 
 #: A line's first grid: its widest spacing, as a share of the distance to the nearest source (the narrowest
-#: plumes spread by about 3 % of it), and its fewest and most points.
+#: plumes spread by about 3% of it), and its fewest and most points.
 SPACING, FEWEST, MOST = 0.02, 121, 4001
 #: Local minima of that grid that are refined, and refinements to a quarter each.
 BASINS, ZOOMS = 3, 7

@@ -41,7 +41,7 @@ def rates_figure(rates: pd.DataFrame, times: pd.DatetimeIndex) -> Figure:
         ax.set_ylim(-0.04 * top, top)
     key = [
         Line2D([], [], color=COLOURS["blue"], lw=2, label="estimate"),
-        Patch(color=COLOURS["sky"], alpha=0.5, lw=0, label="90 % interval"),
+        Patch(color=COLOURS["sky"], alpha=0.5, lw=0, label="90% interval"),
         Patch(color=COLOURS["grey"], alpha=0.25, lw=0, label="not observed"),
     ]
     figure.legend(handles=key, loc="outside upper right", ncols=3)

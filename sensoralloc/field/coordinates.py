@@ -36,7 +36,7 @@ POSITION_COLUMNS = "'lat' and 'lon' in degrees, or 'x' and 'y' in metres"
 class Frame:
     """Local metres about an origin in degrees (WGS 84): x is east and y is true north.
 
-    The projection is azimuthal equidistant. Within 300 km of the origin, distances are right to 0.04 %.
+    The projection is azimuthal equidistant. Within 300 km of the origin, distances are right to 0.04%.
     """
 
     latitude: float

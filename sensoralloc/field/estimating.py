@@ -69,7 +69,7 @@ class Estimates:
 def estimate_rates(
     network: Network, readings: Readings, *, windows: ArrayLike | None = None, seed: int = 0
 ) -> Estimates:
-    """Each source's rate with a 90 % interval, in `windows` (W, 2) or else in the events that are found.
+    """Each source's rate with a 90% interval, in `windows` (W, 2) or else in the events that are found.
 
     A window holds the rows from its start up to, but not including, its end.
     """

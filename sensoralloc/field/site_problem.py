@@ -59,7 +59,7 @@ class Assumptions:
             if getattr(self, name) is not None:
                 check.store(self, **{name: check.number(name, getattr(self, name), above=floor)})
         if self.leak_probability > 1:
-            raise ValueError(f"leak_probability is {self.leak_probability:g}, above 1. Write 15 % as 0.15.")
+            raise ValueError(f"leak_probability is {self.leak_probability:g}, above 1. Write 15% as 0.15.")
         if self.sensor_height > MAX_HEIGHT:
             raise ValueError(f"sensor_height must be in metres, at most {MAX_HEIGHT:g}.")
         if self.stability is not None:

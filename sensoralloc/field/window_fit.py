@@ -40,7 +40,7 @@ _DRAWS = 200
 _GLIMPSE = 0.1  # of a plume's centre-line strength, which makes a sensor downwind of its source
 # Errors of amplitude, as standard deviations of the log of the rate.
 _SPREADS_DIFFER = 0.25  # published tables of spreads, among themselves
-_FACTOR_OF_TWO = np.log(2) / 1.645  # the usual standard for a plume in the field, as a 90 % interval
+_FACTOR_OF_TWO = np.log(2) / 1.645  # the usual standard for a plume in the field, as a 90% interval
 _PER_CLASS = 0.2  # half of a step in class, which changes the plume's depth by about 1.5 times
 
 

@@ -98,7 +98,7 @@ class SparseLeaks:
         probability = check.array("probability", self.probability, at_least=0, max_dims=1)
         if (probability > 1).any():
             raise ValueError(
-                f"probability must lie between 0 and 1; got {probability.max():g}. Write 15 % as 0.15."
+                f"probability must lie between 0 and 1; got {probability.max():g}. Write 15% as 0.15."
             )
         check.store(self, probability=probability)
 

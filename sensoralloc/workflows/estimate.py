@@ -39,7 +39,7 @@ class LeakReport:
     """What a log says about the leaks.
 
     Attributes:
-        rates: a row for each window and source: ``start``, ``end``, ``source``, ``rate_kg_h``, the 90 %
+        rates: a row for each window and source: ``start``, ``end``, ``source``, ``rate_kg_h``, the 90%
             interval ``lower_kg_h`` to ``upper_kg_h``, and ``status``. That is "detected"; "possible", if the
             interval reaches zero; "not detected", a rate of zero with an upper limit; or "not observed",
             with NaN for numbers, if no working sensor was downwind.
@@ -96,7 +96,7 @@ def estimate_leaks(
     height_unit: str | None = None,
     seed: int = 0,
 ) -> LeakReport:
-    """Estimate each source's leak rate, in kg/h with a 90 % interval, from a log of methane and wind.
+    """Estimate each source's leak rate, in kg/h with a 90% interval, from a log of methane and wind.
 
     Args:
         sources_file: the candidate sources, as for `read_sources`.

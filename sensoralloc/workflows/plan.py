@@ -105,7 +105,7 @@ def plan_site(
     settings["device"] = str(check.device(device, torch.float64))
     settings["target_error"] = check.number("target_error", target_error, above=0)
     if settings["target_error"] > 1:
-        raise ValueError("target_error is a share of the error with no sensor, at most 1. Write 70 % as 0.7.")
+        raise ValueError("target_error is a share of the error with no sensor, at most 1. Write 70% as 0.7.")
     site = read_site(files | settings)
     settings |= {"max_sensors": most_sensors(site, n_sensors, max_sensors), "setback": site.rules.setback}
     if output_dir is not None:

@@ -83,7 +83,7 @@ def test_a_common_height_carries_over_to_other_sources():
         (lambda p: p.replace(device="cuda:99"), "device 'cuda:99' is not available.*device='cpu'"),
         (lambda p: sa.GaussianNoise(-1), "std must be greater than 0"),
         (lambda p: sa.WindRecord([2, 0], [0, 0]), "Remove the calms"),
-        (lambda p: sa.SparseLeaks(15, p.prior), "Write 15 % as 0.15"),
+        (lambda p: sa.SparseLeaks(15, p.prior), "Write 15% as 0.15"),
         (lambda p: sa.GaussianPlume("G"), "stability must be one of"),
         (lambda p: sa.Box((1, 1), (0, 0)), "lower must be"),
         (lambda p: sa.evaluate(p, []), "sensors is empty"),

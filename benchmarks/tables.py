@@ -92,7 +92,7 @@ def speed(results: Record) -> list[str]:
             for name, peer in case[job]["peers"].items():
                 row[name] = f"{digits(peer['ratio'])} ×"
                 if not peer["agrees"]:
-                    row[name] += f" ({100 * peer['error']:.2g}% off)" if peer["error"] else " (failed)"
+                    row[name] += f" ({digits(100 * peer['error'])}% off)" if peer["error"] else " (failed)"
                 if target := results["targets"].get(name, {}).get(case["leaks"]):
                     row["target"] = f"{target:g} ×, {'met' if peer['ratio'] >= target else 'missed'}"
             rows.append(row)

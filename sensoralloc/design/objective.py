@@ -9,12 +9,9 @@ from torch import Tensor
 
 from sensoralloc import _checks as check
 from sensoralloc._checks import Numbers
-from sensoralloc.inverse.exact import DEVICE_CHUNK, invert
+from sensoralloc.inverse.exact import CHUNK, DEVICE_CHUNK, invert
 from sensoralloc.inverse.primal_dual import PrimalDual
 from sensoralloc.model.problem import Problem, Scenarios
-
-#: Entries of F that are simulated at once: few enough to stay in the processor's cache.
-CHUNK = 2**18
 
 #: `invert`, or anything with its arguments.
 Solver = Callable[..., Tensor]

@@ -10,8 +10,8 @@ from sensoralloc._checks import Numbers
 from sensoralloc.inverse import active_set, dual, fallback
 from sensoralloc.inverse.system import Solution, System, standardise, times
 
-#: Entries of F that are solved at once: few enough to stay in the processor's cache.
-CHUNK = 2**19
+#: Entries of F that are simulated or solved at once: few enough to stay in the processor's cache.
+CHUNK = 2**18
 #: The same on a GPU, which needs large batches instead.
 DEVICE_CHUNK = 2**24
 

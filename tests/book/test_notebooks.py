@@ -5,6 +5,7 @@ import re
 
 import matplotlib
 import nbformat
+import papermill
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
 from papermill.iorw import load_notebook_node
@@ -30,6 +31,13 @@ def test_notebook_is_clean_and_opens_with_its_parameters(notebook):
     assert not any("remove-cell" in tags(cell) for cell in code)  # the build skips them: use remove-input
     assert not any(cell.outputs or cell.execution_count for cell in code)
     assert not {"widgets", "jupytext", "papermill"} & set(content.metadata)
+
+
+def test_papermill_sees_every_parameter(notebook):
+    """It skips a line with a second equals sign, even in a comment, and then calls that name unknown."""
+    cells = nbformat.read(notebook, as_version=4).cells
+    (declared,) = (cell.source for cell in cells if "parameters" in tags(cell))
+    assert list(papermill.inspect_notebook(notebook)) == re.findall(r"^(\w+) =", declared, re.MULTILINE)
 
 
 def test_chapter_has_the_frame(chapter):

@@ -98,7 +98,7 @@ def test_a_percent_cell_is_divided_once(workbook):
         ('name,x,y\nA,"1,234",2', "line 2: '1,234'.*decimal mark or a thousands mark"),
         ("name,x,y\nA,1,5,2", "line 2: there are more cells"),
         ('name,x,y\nA,1,2\n"B,3,4', "unclosed quote"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 and so on", "old .xls"),
         ('<?xml version="1.0"?><kml/>', "KML.*GeoJSON"),
     ],

@@ -62,7 +62,7 @@ def test_agrees_with_scipy_at_any_scale_and_with_settings_for_each_source(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_updating_the_hessian_loses_no_accuracy(seed, no_fallback):
+def test_agrees_with_scipy_when_the_hessian_is_updated(seed, no_fallback):
     """Large systems add and subtract the sources that join or leave, some of them very strong."""
     m, p, rng = 25, 60, np.random.default_rng(seed)
     assert m * m * p >= dual.WORTH_PICKING
@@ -86,8 +86,9 @@ def test_no_ridge_is_plain_nnls_when_that_is_unique():
 
 @pytest.mark.parametrize(("m", "p"), [(3, 6), (6, 3)])
 @pytest.mark.parametrize("rescued", [False, True])
-def test_gradient_in_every_argument(m, p, rescued, monkeypatch):
-    monkeypatch.setattr(dual, "WORTH_PICKING", 0)  # the factor comes from an updated Hessian
+@pytest.mark.parametrize("picking", [dual.WORTH_PICKING, 0], ids=["rebuilt", "updated"])
+def test_gradient_in_every_argument(m, p, rescued, picking, monkeypatch):
+    monkeypatch.setattr(dual, "WORTH_PICKING", picking)
     if rescued:
         monkeypatch.setattr(fallback, "ill_conditioned", lambda system: torch.tensor([True, False]))
     rng = np.random.default_rng(1)

@@ -1,6 +1,7 @@
 """What the benchmarks share: common options, interleaved timing, peak memory and a record of the machine."""
 
 import argparse
+import json
 import os
 import platform
 import resource
@@ -25,6 +26,11 @@ def options(description: str | None, name: str, *, threads: int) -> argparse.Arg
     parser.add_argument("--threads", type=int, default=threads, help="for us and the peers (%(default)s)")
     parser.add_argument("--output", type=Path, default=RESULTS / f"{name}.json")
     return parser
+
+
+def recorded(file: Path) -> dict[str, Any]:
+    """The records that earlier runs left in the file, if any."""
+    return json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
 
 
 def use_threads(count: int) -> None:

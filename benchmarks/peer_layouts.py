@@ -6,7 +6,6 @@ No peer has a time limit, so the layouts do not depend on the machine's load, an
 Each peer tries several settings; the one with the lowest IMSE, on scenarios that score nothing else, stays.
 """
 
-import json
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cases import DRAWN, NAMES, REFERENCE, Array, Site, site
-from harness import machine, options, use_threads
+from harness import machine, options, recorded, use_threads
 
 import sensoralloc as sa
 from sensoralloc.field.export import write_json
@@ -111,7 +110,7 @@ def best_try(peer: str, case: Site) -> dict[str, Any]:
 
 def peer_layouts(case: Site, store: Path, threads: int, *, again: bool = False) -> dict[str, Any]:
     """The site's record in the file `store`, computed and added if it is not there."""
-    kept = json.loads(store.read_text(encoding="utf-8")) if store.exists() else {}
+    kept = recorded(store)
     if again or case.name not in kept:
         kept[case.name] = {
             "machine": machine(threads, *PACKAGES),

@@ -6,14 +6,13 @@ The peers' layouts come from results/peer_layouts.json; those of a new site are 
 Each site's record in the output is replaced as soon as that site is done, and the others stay.
 """
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cases import DRAWN, NAMES, REFERENCE, Array, Site, site
-from harness import RESULTS, machine, options, timed, use_threads
+from harness import RESULTS, machine, options, recorded, timed, use_threads
 from peer_layouts import peer_layouts
 from tables import show
 
@@ -68,7 +67,7 @@ def main() -> None:
         parser.error(str(error))
     use_threads(arguments.threads)
     output, host = arguments.output, machine(arguments.threads)
-    results = json.loads(output.read_text(encoding="utf-8")) if output.exists() else {}
+    results = recorded(output)
     for case in cases:
         peers = peer_layouts(case, arguments.peer_layouts, arguments.threads)["peers"]
         seeds = arguments.seeds or ([0, 1, 2] if len(case.table) < 100 else [0, 1])

@@ -6,13 +6,12 @@ Each measurement of memory has a new process. Each part replaces its own record 
 """
 
 import argparse
-import json
 import statistics
 from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import alone, machine, options, peak_gb, race, timed
+from harness import alone, machine, options, peak_gb, race, recorded, timed
 from scipy.stats import qmc
 from tables import show
 
@@ -88,7 +87,7 @@ def main() -> None:
     settings = parser.parse_args()
     common = {"machine": machine(settings.threads), "seed": settings.seed}
     common["leak_probability"] = settings.leak_probability
-    results = json.loads(settings.output.read_text(encoding="utf-8")) if settings.output.exists() else {}
+    results = recorded(settings.output)
     for part in settings.parts:
         results[part] = common | PARTS[part](settings)
         write_json(settings.output, results)

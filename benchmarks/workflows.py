@@ -6,13 +6,13 @@ With a sources file only that site is planned. Each job replaces its own record 
 """
 
 import argparse
-import json
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import alone, machine, options, peak_gb, timed
+from harness import alone, machine, options, peak_gb, recorded, timed
 from tables import show
 
 import sensoralloc as sa
@@ -41,21 +41,23 @@ def estimate(settings: argparse.Namespace, folder: str, files: tuple[Path, ...])
     return f"`estimate_leaks`, {len(report.measured):,} minutes", seconds, peak_gb()
 
 
+def runs(settings: argparse.Namespace) -> Iterator[tuple[str, float, float]]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield alone(plan, settings, folder)
+    for days in [] if settings.sources_file else settings.days:
+        with tempfile.TemporaryDirectory() as folder:
+            files = alone(simulate, settings, folder, days)  # or its memory would count as the estimate's
+            yield alone(estimate, settings, folder, files)
+
+
 def main() -> None:
     parser = options(__doc__, "workflows", threads=2)
     parser.add_argument("--days", type=int, nargs="*", default=[30, 365])
     parser.add_argument("--sources-file", type=Path)
     settings = parser.parse_args()
     host = machine(settings.threads)
-    results = json.loads(settings.output.read_text(encoding="utf-8")) if settings.output.exists() else {}
-    for days in [None] if settings.sources_file else [None, *settings.days]:
-        with tempfile.TemporaryDirectory() as folder:
-            if days is None:
-                name, seconds, peak = alone(plan, settings, folder)
-            else:
-                name, seconds, peak = alone(
-                    estimate, settings, folder, alone(simulate, settings, folder, days)
-                )
+    results = recorded(settings.output)
+    for name, seconds, peak in runs(settings):
         results[name] = {"machine": host, "seconds": seconds, "peak_gb": peak}
         write_json(settings.output, dict(sorted(results.items(), key=lambda item: (len(item[0]), item[0]))))
     show("workflows", results)

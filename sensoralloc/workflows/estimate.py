@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sensoralloc import _checks as check
+from sensoralloc.field.alignment import on_one_clock
 from sensoralloc.field.estimating import CALM, Estimates, Readings, estimate_rates
 from sensoralloc.field.export import write_bytes, write_csv, write_json
 from sensoralloc.field.logs import read_log, read_windows
@@ -136,7 +137,7 @@ def estimate_leaks(
     sources = read_sources(sources_file, height_unit=height_unit)
     sensors = read_sensors(sensors_file, frame=sources.frame, height_unit=height_unit)
     edges = read_windows(windows_file, **clock) if windows_file else None
-    log = read_log(readings_file, sensors.names, **columns, **clock)
+    log = on_one_clock(read_log(readings_file, sensors.names, **columns, **clock))
     inputs = {
         name: fingerprint(path) if path else None
         for name, path in {**files, "windows_file": windows_file}.items()

@@ -47,6 +47,13 @@ def plain(text: str) -> str:
     )
 
 
+def is_value(cell: str) -> bool:
+    """Whether a cell starts as a number or a date does, and is not a name such as ``10m wind``."""
+    return re.match(r"\s*[-+−]?[.,]?\d", cell) is not None and not re.match(
+        r"\s*\d+m?[ _]?[a-z]{4}", cell, re.I
+    )
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some of these cells use beyond doubt."""
     marks = set()

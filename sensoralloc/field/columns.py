@@ -13,6 +13,7 @@ from .units import Quantity, Unit, words
 
 # What loggers and archives write for "no value".
 _CODES = (-99, -99.9, -99.99, -999, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 999999)
+_FLOW = re.compile(r"/ ?(s|min|hr?|d|day|y|yr)\b|\b(tpy|s?lpm)\b")
 _BRACKETS = re.compile(r"[(\[（]([^)\]）]*)[)\]）]")
 
 
@@ -69,14 +70,14 @@ def listing(names: Sequence[Column] | Sequence[str], most: int = 30) -> str:
 class Table:
     """Text cells under their headers.
 
-    `body` has one column for each `Column.index`, and line numbers as its index. `preamble` holds the rows
-    above the header. `notes` gathers what the reader of this file should be told.
+    `body` has one column for each `Column.index`, and line numbers as its index. `titles` holds the rows
+    above the header, then any footer. `notes` gathers what the reader of this file should be told.
     """
 
     file: str
     columns: list[Column]
     body: pd.DataFrame
-    preamble: list[list[str]] = field(default_factory=list)
+    titles: list[list[str]] = field(default_factory=list)
     separator: str = ""
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
@@ -125,7 +126,7 @@ class Table:
     ) -> Unit | None:
         """The unit that the file states, or else the one `given` by the caller. They may not disagree."""
         stated, chosen = column.unit(quantity), quantity.argument(given, argument)
-        sample = [cell for cell in self.raw(column)[:200] if re.search(r"\d", cell)]
+        sample = [cell for cell in self._with_units(column, quantity)[:200] if re.search(r"\d", cell)]
         suffixes = [cells.number(cell, ".")[1] for cell in sample]
         in_cells = [unit for suffix in suffixes if suffix and (unit := quantity.exactly(suffix))]
         if in_cells and not stated and not chosen:
@@ -157,8 +158,8 @@ class Table:
         In a `measured` series, words, bounds (<0.5), the odd garbled cell and `codes` such as -999 are gaps.
         Anywhere else a cell that is not a number is an error.
         """
-        positions, distinct = pd.factorize(self.raw(column))
-        values, suffixes = self._parse(column, distinct)
+        positions, distinct = pd.factorize(self._with_units(column, quantity))
+        values, suffixes = self._parse(column, positions, distinct)
         if measured and codes:
             values[np.isin(values, _CODES)] = np.nan
         converted = values * unit.factor + unit.offset if unit else values.copy()
@@ -180,7 +181,30 @@ class Table:
             )
         return np.where(np.isfinite(converted), converted, np.nan)[positions]
 
-    def _parse(self, column: Column, distinct: np.ndarray) -> tuple[np.ndarray, dict[str, list[int]]]:
+    def _with_units(self, column: Column, quantity: Quantity | None) -> np.ndarray:
+        """The cells of a column, each followed by its unit if another column gives that row by row."""
+        raw = self.raw(column)
+        if quantity is None or column.unit(quantity):
+            return raw
+        for other in find(self.columns, "(.* )?(units?|uom)"):
+            *subject, _ = other.name.split()
+            texts = self.text(other)
+            known = np.isin(texts, [text for text in set(texts) if quantity.exactly(text)])
+            if subject:
+                belongs = other.index != column.index and set(subject) <= set(column.name.split())
+            else:  # a column called just "unit" may instead name a piece of plant
+                belongs = other.index == column.index + 1 and bool(
+                    known.any() or _FLOW.search(" ".join(set(texts)))
+                )
+            if belongs:
+                bare = pd.Series(raw).str.contains(r"\d\s*$").to_numpy(bool)
+                self.refuse(other, bare & ~known, f"is not a known unit. Use one of {quantity.choices}.")
+                return np.where(bare, raw + " " + texts, raw)
+        return raw
+
+    def _parse(
+        self, column: Column, positions: np.ndarray, distinct: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, list[int]]]:
         """The values of distinct cells, and the positions of those with each trailing text."""
         decimal = self._decimal(distinct)
         values = np.full(len(distinct), np.nan)
@@ -197,7 +221,7 @@ class Table:
             except cells.AmbiguousNumberError:
                 self.refuse(
                     column,
-                    self.raw(column) == cell,
+                    positions == row,
                     "could have a decimal mark or a thousands mark. "
                     "Save the file with one kind of decimal mark and no thousands marks.",
                 )

@@ -1,6 +1,5 @@
 """Latitude and longitude, and the local frame in metres in which a site is worked on."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Proj
 
-from . import cells
 from .columns import Column, Table, find, listing
+from .degrees import parts_of, read_angles
 from .units import ANGLE, LENGTH
 
 MAX_DISTANCE = 1_000_000.0
@@ -24,10 +23,6 @@ _LONGITUDE = (
 )
 _X = (rf"{_PREFIX}x{_METRIC}", rf"{_PREFIX}(x )?(east|easting)( x)?{_METRIC}", rf"(utm )?e{_METRIC}")
 _Y = (rf"{_PREFIX}y{_METRIC}", rf"{_PREFIX}(y )?(north|northing)( y)?{_METRIC}", rf"(utm )?n{_METRIC}")
-_PART = r"(\d+(?:[.,]\d+)?)"
-_SEXAGESIMAL = re.compile(
-    rf"([NSEW]?) ?([+-]?){_PART}(?:[°od: ]+{_PART}(?:['′’: ]+{_PART})?)?[°o'′’\"” ]*([NSEW]?)", re.I
-)
 
 POSITION_COLUMNS = "'lat' and 'lon' in degrees, or 'x' and 'y' in metres"
 
@@ -123,7 +118,7 @@ def read_degrees(table: Table) -> tuple[np.ndarray, np.ndarray] | None:
         pair = _pair(table, _Y, _X)
         if pair is None or not pair[0].unit(ANGLE):
             return None
-    return _degrees(table, pair[0], "NS"), _degrees(table, pair[1], "EW")
+    return read_angles(table, pair[0], "NS"), read_angles(table, pair[1], "EW")
 
 
 def read_metres(table: Table) -> np.ndarray | None:
@@ -131,6 +126,8 @@ def read_metres(table: Table) -> np.ndarray | None:
     pair = _pair(table, _X, _Y)
     if pair is None or pair[0].unit(ANGLE):
         return None
+    if pair[0].says("north|northing") and pair[1].says("east|easting"):  # as many surveyors name them
+        pair = pair[1], pair[0]
     units = [table.unit(column, LENGTH) for column in pair]
     xy = np.column_stack([table.numbers(pair[i], LENGTH, units[i] or units[1 - i]) for i in (0, 1)])
     for column, values in zip(pair, xy.T, strict=True):
@@ -156,33 +153,14 @@ def read_positions(table: Table, frame: Frame | None) -> np.ndarray:
 
 
 def _pair(table: Table, first: Sequence[str], second: Sequence[str]) -> tuple[Column, Column] | None:
-    a, b = (table.filled(find(table.columns, *patterns)) for patterns in (first, second))
+    columns = list(table.columns)
+    for column in find(columns, _LATITUDE[1]) + find(columns, _LONGITUDE[1]):
+        if column in columns:  # in "Lat D, Lat M, Lat S" the first stands for all three
+            parts = {part.index for part in parts_of(table, column)}
+            columns = [c for c in columns if c.index not in parts]
+    a, b = (table.filled(find(columns, *patterns)) for patterns in (first, second))
     if not a or not b:
         return None
     if len(a) > 1 or len(b) > 1:
         raise ValueError(f"{table.file} has several sets of coordinates: {listing(a + b)}. Keep one pair.")
     return a[0], b[0]
-
-
-def _degrees(table: Table, column: Column, hemispheres: str) -> np.ndarray:
-    """Decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
-    values = np.full(len(table), np.nan)
-    wrong_axis = np.zeros(len(table), dtype=bool)
-    negative = column.says("s|south" if hemispheres == "NS" else "w|west")
-    for row, cell in enumerate(table.raw(column)):
-        match = _SEXAGESIMAL.fullmatch(cells.plain(cell))
-        if match is None:
-            value, rest = cells.number(cell, "," if "," in cell else ".")
-            values[row] = value if not rest or ANGLE.exactly(rest) else np.nan
-            continue
-        letter = (match[1] or match[6]).upper()
-        degrees, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0")[2:5])
-        wrong_axis[row] = letter not in hemispheres
-        sign = -1 if match[2] == "-" or letter == hemispheres[1] or (negative and not letter) else 1
-        if max(minutes, seconds) <= 60:
-            values[row] = sign * (degrees + minutes / 60 + seconds / 3600)
-    table.refuse(
-        column, wrong_axis, "is on the other axis. Latitude and longitude look swapped: exchange them."
-    )
-    table.refuse(column, ~np.isfinite(values), "is not a position in degrees. Correct it, or remove the row.")
-    return values

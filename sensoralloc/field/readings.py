@@ -21,7 +21,7 @@ _FILLER = re.compile(
 def read_readings(table: Table, names: Sequence[str], unit: str | None) -> tuple[np.ndarray, list[Column]]:
     """The (T, n) readings of the sensors in ppm, with NaN for gaps, and the columns that they came from."""
     ppm = np.full((len(table), len(names)), np.nan)
-    if matched := _match_columns(table, names):
+    if matched := _match_columns(table, names, set()) or _match_columns(table, names, _shared_words(table)):
         used, present = list(matched.values()), set(matched)
         for name, column in matched.items():
             ppm[:, names.index(name)] = _read_ppm(table, column, name, unit)
@@ -52,7 +52,13 @@ def _stacked_columns(table: Table, names: Sequence[str]) -> list[Column]:
     return [owners[0], values[0]] if owners and len(values) == 1 else []
 
 
-def _match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
+def _shared_words(table: Table) -> set[str]:
+    """The words in every header of methane, such as the site's name, which tell no sensor from another."""
+    headers = [set(_spellings(c.label)[2].split()) for c in table.columns if c.says("ch 4|methane")]
+    return set.intersection(*headers) if len(headers) > 1 else set()
+
+
+def _match_columns(table: Table, names: Sequence[str], shared: set[str]) -> dict[str, Column]:
     """The column of each sensor that has one. A column goes to the name that fits it most closely."""
     spellings = [(name, _spellings(name)) for name in names]
     claims: dict[str, list[tuple[int, Column]]] = {}
@@ -62,7 +68,7 @@ def _match_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
             (level, -len(name), name)
             for name, spelt in spellings
             for level in range(3)
-            if _stands_in(spelt[level], labels[level], loosely=level == 2)
+            if _stands_in(spelt[level], labels[level], shared, loosely=level == 2)
         )
         if len(fits) > 1 and fits[0][:2] == fits[1][:2]:
             raise ValueError(
@@ -122,14 +128,15 @@ def _spellings(text: str) -> tuple[str, str, str]:
     return exact, exact.casefold(), " ".join(re.findall(r"[^\W_]+", exact.casefold()))
 
 
-def _stands_in(name: str, label: str, *, loosely: bool) -> bool:
-    """Whether `label` is `name` as whole words, with nothing but filler around it."""
+def _stands_in(name: str, label: str, shared: set[str], *, loosely: bool) -> bool:
+    """Whether `label` is `name` as whole words, with nothing but filler and `shared` words around it."""
     letters = name.replace(" ", "")
     if not letters or letters not in label.replace(" ", ""):
         return False
     # Loosely, S1 is also S-1, though 11 is not 1-1.
     spelling = " ?".join(map(re.escape, re.findall(r"\d+|[^\d ]", name))) if loosely else re.escape(name)
     for match in re.finditer(rf"(?<![^\W_])(?i:sensor)?(?:{spelling})(?![^\W_])", label):
-        if _FILLER.fullmatch(_spellings(f"{label[: match.start()]} {label[match.end() :]}")[2]):
+        rest = _spellings(f"{label[: match.start()]} {label[match.end() :]}")[2].split()
+        if _FILLER.fullmatch(" ".join(word for word in rest if word not in shared)):
             return True
     return False

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from .columns import Column, Table, find, listing
 from .coordinates import (
@@ -38,13 +39,16 @@ _NAME = (
     ".* name|.* id",
     f"{_THING}|description|title",
 )
-_HEIGHT = (r"(.* )?(height|heightm|heightft|hgt|ht|agl|hohe|hauteur|altura)( .*)?", r"[zh]( m| ft)?")
+_HEIGHT = (
+    r"(.* )?(height|heightm|heightft|hgt|ht|agl|above ground|hohe|hauteur|altura)( .*)?",
+    r"[zh]( m| ft)?",
+)
 _RATE = (
     r"(.* )?(leak|emissions?|release) ?rates?( .*)?",
     r"(.* )?(rates?|meanrate)( .*)?",
     r"(.* )?(emissions?|flux|flow)( .*)?|q( .*)?",
 )
-_NOT_THE_VALUE = "std|sd|uncertainty|min|max|units?|sea|msl|asl|amsl"
+_NOT_THE_VALUE = "std|sd|uncertainty|min|max|units?|uom|sea|msl|asl|amsl"
 _NOT_A_LEAK_RATE = "prob|probability|production|throughput|oil|water|failure|sample|sampling|factor|type"
 _SHEETS = {"source": "source|equipment", "sensor": "sensor|mount|monitor"}
 _PROBABILITY = (r"(.* )?(prob|(leak)?probability|likelihood|chance)( .*)?|p ?leak",)
@@ -133,7 +137,26 @@ def _read(
         probabilities = _optional(
             table, _PROBABILITY, FRACTION, 1, "a probability from 0 to 1 (for percent, put % in the header)"
         )
-    return Points(_names(table, kind), xy, heights, rates, probabilities, frame, tuple(table.notes))
+    names = _names(table, kind)
+    notes = (*table.notes, *_doubtful_positions(names, xy, kind))
+    return Points(names, xy, heights, rates, probabilities, frame, notes)
+
+
+def _doubtful_positions(names: tuple[str, ...], xy: np.ndarray, kind: str) -> list[str]:
+    """What rounded coordinates and a mistyped digit look like."""
+    if len(xy) < 3:
+        return []
+    notes, gaps = [], KDTree(xy).query(xy, k=2)[0][:, 1]
+    if (gaps == 0).mean() > 0.5:
+        notes.append(
+            f"{(gaps == 0).sum()} of {len(xy)} {kind}s share their position with another. Check that the "
+            "coordinates were not rounded: degrees need five decimals."
+        )
+    others = np.delete(xy, gaps.argmax(), axis=0)
+    if gaps.max() > max(1000, 10 * np.ptp(others, axis=0).max()):
+        name, km = names[gaps.argmax()], gaps.max() / 1000
+        notes.append(f"{name!r} is {km:.3g} km from all other {kind}s. Check its position.")
+    return notes
 
 
 def _heights(table: Table, given: str | None) -> np.ndarray:
@@ -151,15 +174,13 @@ def _heights(table: Table, given: str | None) -> np.ndarray:
                 f"{listing(ignored)} was not used. Name it 'height' if it is above the ground."
             )
         return heights
-    column, *beside = table.filled(find(table.columns, *_HEIGHT, without=_NOT_THE_VALUE)) + [
-        c for c in find(table.columns, *_HEIGHT) if c.says("units?")
-    ]
+    column = table.filled(find(table.columns, *_HEIGHT, without=_NOT_THE_VALUE))[0]
     if column.says("z") and not column.says("height|agl") and np.nanmin(heights) > 30:
         raise ValueError(
             f"{table.file}: {column.label!r} may be measured from sea level. "
             "Name it 'height' if it is measured from the ground, or else 'elevation'."
         )
-    if not beside and table.unit(column, LENGTH, given, "height_unit") is None:
+    if table.unit(column, LENGTH, given, "height_unit") is None:
         if feet := [other for other in table.columns if other.unit(LENGTH) == LENGTH.find("ft")]:
             raise ValueError(
                 f"{table.file}: {column.label!r} has no unit, and {feet[0].label!r} is in feet. "
@@ -233,12 +254,6 @@ def _optional(
             f"{table.file}: the unit of {column.label!r} is not known. Use one of {quantity.choices}."
         )
     values = table.numbers(column, quantity, unit)
-    # A column such as height_unit gives the unit row by row.
-    for beside in [c for c in find(table.columns, *patterns) if c.says("units?") and unit is None][:1]:
-        units = [quantity.exactly(text) for text in table.text(beside)]
-        unknown = np.array([each is None for each in units]) & ~np.isnan(values)
-        table.refuse(beside, unknown, f"is not a known unit. Use one of {quantity.choices}.")
-        values = values * [each.factor if each else 1 for each in units]
     table.refuse(column, (values < 0) | (values > most), f"is not {meaning}. Correct the cell, or empty it.")
     return values
 

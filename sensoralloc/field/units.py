@@ -79,6 +79,7 @@ SPEED = Quantity(
         Unit("knots", r"(?:windspeed)?(?:knots?|kts?|kn|knts?)|sknt", 1852 / 3600),
         Unit("ft/s", _FEET + _PER_SECOND, FOOT),
         Unit("cm/s", "cm" + _PER_SECOND, 0.01),
+        Unit("0.1 m/s", rf"(?:0 1|tenths(?: of)?) {_METRE}{_PER_SECOND}|m s x 10", 0.1),
         Unit("m/s", "(?:windspeed)?" + _METRE + _PER_SECOND),
     )
 )

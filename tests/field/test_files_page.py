@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sensoralloc.field import boundary, sites, tables, text
+from sensoralloc.field import boundary, headers, sites, text
 from sensoralloc.field.logs import read_log
 from sensoralloc.field.wind import read_wind
 
@@ -21,7 +21,7 @@ def test_the_examples_read_as_described(file):
 
 
 def test_the_limits_are_those_of_the_readers():
-    assert f"| {text.MAX_BYTES / 1e6:g} MB, and {tables.MAX_COLUMNS:,} columns |" in PAGE
+    assert f"| {text.MAX_BYTES / 1e6:g} MB, and {headers.MAX_COLUMNS:,} columns |" in PAGE
     assert f"| sources | {sites.MAX_SOURCES:,} |" in PAGE
     assert f"mounts | {sites.MAX_SENSORS:,} |" in PAGE
     assert f"outlines | {boundary.MAX_VERTICES:,} |" in PAGE

@@ -16,11 +16,25 @@ ROW = "\n2024-05-13 10:00,3,90,"
         ("S1 CH4 (ppm),S10 CH4 (ppm),s-11 methane", ["S1", "S10", "S11"]),
         ("ch4_ppm_1,ch4_ppm_4,ch4_ppm_14", ["1", "4", "14"]),
         ("'=1+1,<b>A</b>,ch4_ppm_$x_1", ["=1+1", "<b>A</b>", "$x_1"]),
+        ("Pad7.N.CH4.PV,Pad7.NE.CH4.PV,Pad7.E.CH4.PV", ["N", "NE", "E"]),
+        ("Pad 1 CH4 1,Pad 1 CH4 2,Pad 1 CH4 3", ["1", "2", "3"]),
         ("ch4_ppm_U,ch4_ppm_V,WD", ["U", "V", "WD"]),
     ],
 )
 def test_columns_go_to_sensors_by_their_whole_name(file, header, names):
     assert read_log(file(WIND + header + ROW + "2,3,4"), names[::-1]).ppm.tolist() == [[4, 3, 2]]
+
+
+def test_names_may_stand_above_their_columns(file):
+    log = read_log(
+        file(",,,N,,NE,\n" + WIND + "volts,CH4 (ppm),volts,CH4 (ppm)" + ROW + "12,2,12,3"), ["NE", "N"]
+    )
+    assert log.ppm.tolist() == [[3, 2]]
+
+
+def test_another_gas_is_not_taken_for_methane(file):
+    with pytest.raises(ValueError, match="no column for any of the sensors"):
+        read_log(file(WIND + "H2S_ppm_N,H2S_ppm_NE" + ROW + "2,3"), ["N", "NE"])
 
 
 def test_a_sensor_without_a_column_borrows_none(file):

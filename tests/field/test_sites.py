@@ -56,10 +56,37 @@ def test_distances_across_a_basin():
         "lat,lon\nS 31 54.0,W 102 6.0",
         "lat;lon\n-31,9;257,9",
         "Latitude (°S),Longitude (°W)\n31.9,102.1",
+        "lat,N/S,lon,E/W\n31.9,S,102.1,W",
+        "Latitude,,Longitude,\n31.9,South,102.1,West",
+        "Lat D,Lat M,Lat S,Lon D,Lon M,Lon S\n-31,53,60,-102,6,0",
+        "lat_deg,lat_min,lat_dir,lon_deg,lon_min,lon_dir\n31,54.0,S,102,6.0,W",
+        "Latitude,,,Longitude,,\ndeg,min,sec,deg,min,sec\n-31,54,0,-102,6,0",
+        "lon,lat,name\n-102.1,-31.9,N",
     ],
 )
 def test_spellings_of_degrees(file, text):
     assert read_sources(file(text)).frame == Frame(-31.9, -102.1)
+
+
+def test_whole_degrees_borrow_no_minutes(file):
+    assert read_sources(file("lat,lon,height\n32,12,3")).frame == Frame(32, 12)
+
+
+def test_a_surveyors_x_may_point_north(file):
+    assert read_sources(file("X (north),Y (east)\n1,2")).xy.tolist() == [[2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "notes"),
+    [
+        ("31.9,-102.1\n31.9003,-102.1\n31.9,-102.1004", []),
+        ("31.9,-102.1\n31.9,-102.1\n31.9,-102.1", ["rounded"]),
+        ("31.9,-102.1\n31.9003,-103.1\n31.9,-102.1004", ["'source 2' is 94.6 km"]),
+    ],
+)
+def test_rounded_and_mistyped_positions_get_a_note(file, rows, notes):
+    found = read_sources(file("lat,lon\n" + rows)).notes
+    assert all(part in note for part, note in zip(notes, found, strict=True))
 
 
 @pytest.mark.parametrize("header", ["x,y", "Easting (m),Northing (m)", "UTM_E,UTM_N"])

@@ -13,6 +13,7 @@ from sensoralloc.field.sites import MAX_SOURCES, read_sensors, read_sources
 HEADER = "name,x,y,height\n"
 ROWS = "Tank Süd,-12.5,1200.25,4.5\nWell,30,-14.5,2\n"
 CLEAN = HEADER + ROWS
+IN_CM = "Tank Süd,-12.5,1200.25,450\nWell,30,-14.5,200\n"
 
 
 def zipped(data):
@@ -46,6 +47,12 @@ FORMS = {
     "title": "Pad 7; equipment list\nSite,Lat,31.9,Long,-102.1\n\n" + CLEAN,
     "title like a header": "Latitude, longitude by GPS\n" + CLEAN,
     "two header rows": "name,Position,,height\n,x,y,\n" + ROWS,
+    "a second header row with a unit": "name,Position,,height\n,x,y,(cm)\n" + IN_CM,
+    "units above": ",m,m,cm\n" + HEADER + IN_CM,
+    "a setting that is not over its column": "Pipe sizes in,cm\n" + CLEAN,
+    "a column of units": "name,x,y,height,UOM\nTank Süd,-12.5,1200.25,450,cm\nWell,30,-14.5,2,m\n",
+    "a column of process units": "name,x,y,height,unit\nTank Süd,-12.5,1200.25,4.5,P1/A\nWell,30,-14.5,2,B\n",
+    "title with positions": "Site,X,Y\nPad 7,0,0\n" + CLEAN,
     "units row": HEADER + ",m,m,m\n" + ROWS,
     "dashes for units": HEADER + ",-,-,-\n" + ROWS,
     "units in cells": CLEAN.replace("4.5\n", "450 cm\n").replace(",2\n", ",2 m\n"),
@@ -53,6 +60,7 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "totals": CLEAN + "Total,,,6.5\n",
     "footer": CLEAN + "\nSurveyed in May\n",
+    "footer with commas": CLEAN + "\nSurveyed by drone, in May\n\nSite office, 2001-2025\n",
     "joined files": CLEAN.replace("Well", HEADER + "Well"),
 }
 
@@ -69,6 +77,10 @@ def test_a_guessed_encoding_is_reported(file, name, encoding):
     sources = read_sources(file(f"name,x,y\n{name},1,2", encoding=encoding))
     assert sources.names == (name,)
     assert encoding in sources.notes[0]
+
+
+def test_a_source_called_max_is_no_summary(file):
+    assert read_sources(file(CLEAN + "Max,1,2,\n")).names[-1] == "Max"
 
 
 def test_a_workbook_with_a_cover_sheet_and_a_title(workbook):
@@ -96,6 +108,8 @@ def test_a_percent_cell_is_divided_once(workbook):
         (HEADER, "no rows of data"),
         ("name,east\nA,1", "'lat' and 'lon'.*seem to be 'name', 'east'"),
         ('name,x,y\nA,"1,234",2', "line 2: '1,234'.*decimal mark or a thousands mark"),
+        ("name,x,y\nA,1,2\n\nTank 3,5", "line 4: '' in column 'y'"),
+        ("x,y,rate,unit\n1,2,3,tpy", "line 2: 'tpy'.*not a known unit"),
         ("name,x,y\nA,1,5,2", "line 2: there are more cells"),
         ('name,x,y\nA,1,2\n"B,3,4', "unclosed quote"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),

@@ -10,7 +10,7 @@ from .record import PLAUSIBLE, typical
 # Columns about a measurement, beside the measurement itself.
 STATISTICS = (
     r"gusts?|peak|max|maximum|(?<!\d )min|minimum|hi|high|std|stdev|stddev|sd|dev|deviation|sigma|variance"
-    r"|source|uncert|uncertainty|flags?|qc|quality|status|count|[nsew](std|max|min)"
+    r"|source|uncert|uncertainty|flags?|qc|quality|status|count|code|type|q|[nsew](std|max|min)"
 )
 _TEMPERATURE = (
     r"(.* )?(air ?temp(erature)?|temp(erature)? air|ambient temp(erature)?|dry ?bulb|air ?tc?)( .*)?"

@@ -51,7 +51,7 @@ def read_record(table: Table, choices: WindChoices, *, day_first: bool | None, z
         zone = fixed(facts["time zone"])
     elif "drct" in names:  # the Iowa Environmental Mesonet may name the zone above the table
         zone = (
-            next((named_zone(row[0]) for row in table.preamble if "Time Zone" in "".join(row[:1])), None)
+            next((named_zone(row[0]) for row in table.titles if "Time Zone" in "".join(row[:1])), None)
             or zone
         )
     in_utc = {"valid", "drct"} <= names or "valid time" in names or {"u 10", "v 10"} <= names
@@ -109,16 +109,16 @@ def select_station(table: Table, station: str | None) -> Table:
         ):
             return table  # one mast, whose GPS position wanders
     if station is not None:
-        table.preamble[:] = _own_title(table.preamble, str(station))
+        table.titles[:] = _own_title(table.titles, str(station))
     return replace(table, body=table.body[one_station(names, station, table.file)])
 
 
 def _with_title_units(table: Table) -> Table:
-    """Units that stand above the header: 'WS10M Wind Speed (m/s)', or 'Wind Speed Units' over 'm/s'."""
-    rows = [row for row in table.preamble if any(row)]
+    """Units in a title or a footer: 'WS10M: Wind Speed (m/s)', or 'Wind Speed Units' over 'm/s'."""
+    rows = [row for row in table.titles if any(row)]
     units = {}
     for row, below in zip(rows, [*rows[1:], []], strict=False):
-        if match := re.fullmatch(r"(\w+) .*\(([^()]+)\)[ ,]*", ",".join(row)):
+        if match := re.fullmatch(r"(\w+):? .*\(([^()]+)\)[ ,]*", ",".join(row)):
             units[match[1]] = match[2]
         units |= {name[:-6]: unit for name, unit in zip(row, below, strict=False) if name.endswith(" Units")}
     return replace(
@@ -135,7 +135,7 @@ def _own_title(rows: list[list[str]], station: str) -> list[list[str]]:
 
 def _title_facts(table: Table) -> dict[str, float]:
     """Numbers above the header: a row of names over a row of values, or the station line of TMY3."""
-    rows = [row for row in table.preamble if any(row)]
+    rows = [row for row in table.titles if any(row)]
     pairs: list[tuple[str, str]] = []
     for above, row in zip([[], *rows], rows, strict=False):
         if {"latitude", "longitude"} <= set(map(words, above)):

@@ -19,12 +19,12 @@ WIND_COLUMNS = (
 )
 
 _SPEED = (
-    r"(.* )?(wind ?(speed|spd|vel|geschw)\w*|w ?spd|ws|wsp|sknt|sped)( .*)?",
+    r"(.* )?(wind ?(speed|spd|vel|geschw)\w*|w ?spd|ws|wsp|wdsp|sknt|sped)( .*)?",
     r"(.* )?(speed|spd|velocity|velocidad|vitesse|ff)( .*)?",
     r"wind( \d+ m)?( (m s|ms|mps|mph|km h|kmh|kph|knots|kts?|kn))?",
 )
 _DIRECTION = (
-    r"(.* )?(wind ?(dir|richtung)\w*|w ?dir|wd|drct"
+    r"(.* )?(wind ?(dir|richtung)\w*|wd? ?dir|wd|drct"
     r"|wind (from|to|towards?|bearing|deg|degrees?|angle|heading))( .*)?",
     r"(.* )?(direction|dir|direccion|bearing)( .*)?|(from|to|towards?) deg\w*",
     r"wind|dd",
@@ -104,6 +104,7 @@ def read_vectors(table: Table, choices: WindChoices) -> tuple[np.ndarray, np.nda
 
 
 def _candidates(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    columns = [column for column in columns if not re.fullmatch(".* (speed|direction) units?", column.name)]
     if any(column.says("hourly") for column in columns):
         columns = [column for column in columns if not column.says("daily|monthly")]
     speeds = find(columns, *_SPEED, without=_NOT_WIND + "|dir|direction")

@@ -152,8 +152,19 @@ SERVICES = {
     "2024 05 13 18 00 270  5.0  7.0\n2024 05 13 18 10 999 99.0 99.0",
     "NASA POWER": "-BEGIN HEADER-\nWS10M   Wind Speed at 10 Meters (m/s)\n-END HEADER-\n"
     "YEAR,MO,DY,HR,WS10M,WD10M\n2024,5,13,18,5,270\n2024,5,13,19,-999,-999",
-    "NSRDB": "Source,Latitude,Longitude,Time Zone,Wind Speed Units\nNSRDB,32,-102,-6,m/s\n"
+    "NSRDB": "Source,Location ID,Latitude,Longitude,Time Zone,Wind Direction Units,Wind Speed Units\n"
+    "NSRDB,1,32,-102,-6,Degrees,m/s\n"
     "Year,Month,Day,Hour,Minute,Wind Direction,Wind Speed\n2024,5,13,12,0,270,5",
+    "PVGIS": "Elevation (m): 250\nmonth,year\n5,2024\ntime(UTC),T2m,WS10m,WD10m\n20240513:1800,20,5,270\n\n"
+    "WS10m: speed (m/s)\nWD10m: direction (0 = N, 90 = E) (degree)\n\nA notice, 2001-2025",
+    "Davis WeatherLink": "\t\tTemp\tWind\tWind\tHi\tHi\nDate\tTime\tOut\tSpeed\tDir\tSpeed\tDir\n"
+    "\t\tC\tm/s\t\tm/s\t\n5/13/24\t6:00p\t20\t5\tW\t9\tSW",
+    "quality codes": "time|ws (m/s)|wind_speed_Source_Code|wind_direction|wind_direction_Report_Type\n"
+    "2024-05-13 18:00|5|343|270|FM15",
+    "names with a number first": "Time,2-min wind speed (m/s),2-min wind dir\n2024-05-13 18:00,5,270",
+    "tenths": "time,wind speed (0.1 m/s),wind direction\n2024-05-13 18:00,50,270",
+    "a column of units": "time,wind_dir,wind_speed,gust,wind_speed_unit\n2024-05-13 18:00,270,18,30,km/h",
+    "closing statistics": "time,ws (m/s),wd\n2024-05-13 18:00,5,270\nMin,5,270\nMax,5,270\nAverage,5,270",
     "MIDC": "Year,DOY,MST,Avg Wind Speed @ 3m [m/s],Avg Wind Direction @ 3m [deg from N],"
     "Peak Wind Speed @ 3m [m/s]\n2024,134,1100,5,270,8\n2024,134,1101,-7999,-7999,-7999",
 }

@@ -22,6 +22,7 @@ MAX_NEW_SENSORS = 200
 MAX_PAIRS = 200_000
 #: Metres from equipment, for sensors that may stand anywhere.
 SETBACK = 3.0
+_NEAR_KM = 100.0
 _WIND_OPTIONS = tuple(inspect.signature(read_wind).parameters)[1:]
 
 
@@ -84,6 +85,8 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
     )
     read: dict[str, Points | Weather] = {"sources_file": sources, **points, "wind_file": weather}
     notes += [f"{Path(files[name]).name}: {note}" for name, each in read.items() for note in each.notes]
+    if given["sources_file"] and given["wind_file"]:
+        notes += _distant_wind(sources, weather)
 
     mounts, boundary = points.get("mounts_file"), areas.get("boundary_file")
     if boundary is None:
@@ -103,6 +106,18 @@ def read_site(arguments: Mapping[str, Any]) -> Site:
     )
     inputs = {name: fingerprint(files[name]) if name in files else None for name in given}
     return Site(sources, weather, rules, points.get("layout_file"), inputs, tuple(notes), stand_in)
+
+
+def _distant_wind(sources: Points, weather: Weather) -> list[str]:
+    if sources.frame is None or weather.latitude is None or weather.longitude is None:
+        return []
+    km = np.linalg.norm(sources.frame.to_xy(weather.latitude, weather.longitude)) / 1000
+    if km < _NEAR_KM:
+        return []
+    return [
+        f"The wind was measured {km:,.0f} km from the sources. Check that wind_file is the right one, and "
+        "that latitudes in the south and longitudes in the west have their minus sign."
+    ]
 
 
 def most_sensors(site: Site, n_sensors: int, max_sensors: int | None) -> int:

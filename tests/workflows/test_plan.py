@@ -96,6 +96,13 @@ def test_the_report_compares_layouts_and_counts(handed_over):
     assert curve[plan.fewest_sensors] <= 0.9 and (curve.loc[: plan.fewest_sensors - 1] > 0.9).all()
 
 
+@pytest.mark.parametrize(("lon", "warned"), [(-79.9, False), (79.9, True)])
+def test_a_wind_from_far_away_is_pointed_out(tmp_path, lon, warned):
+    files = write(tmp_path, sources=f"lat,lon\n36.1,{lon}")
+    plan = sa.plan_site(**files, wind_file=pad.greensboro_wind(), n_sensors=1, max_sensors=1, **QUICK)
+    assert any("km from the sources" in note for note in plan.notes) == warned
+
+
 def test_names_stay_text(handed_over):
     page = BeautifulSoup((handed_over[1] / "report.html").read_text(encoding="utf-8"), "html.parser")
     assert {"=1+1", "<b>A</b>", "$x_1"} <= {cell.text for cell in page.find_all("td")}

@@ -2,6 +2,7 @@
 
 import os
 
+import dask
 import nbformat
 import pandas as pd
 import psutil
@@ -16,6 +17,8 @@ from sensoralloc.workflows.sweep import sweep
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     with (
+        # By default, Dask closes a slot that is empty 15 s after a death. A second death can leave it so.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,

@@ -18,7 +18,7 @@ from harness import options, recorded, use_threads
 import sensoralloc as sa
 from sensoralloc.field.pad import greensboro_wind
 from sensoralloc.files.export import write_csv, write_json
-from sensoralloc.workflows.judge import judge_plan
+from sensoralloc.workflows.judge import estimates_on_puffs, verdict
 
 #: Width and length in metres, sources, sensors.
 PADS = [(110, 80, 6, 4), (140, 100, 10, 6), (200, 150, 16, 8)]
@@ -46,8 +46,13 @@ def draw_pad(folder: Path, seed: int, *, tall: bool = False) -> dict[str, Any]:
     }
 
 
-def trials(part: str, place: str, wind: Path, settings: argparse.Namespace) -> Iterator[pd.DataFrame]:
-    """What the layouts of each pad deliver. Heights and beams have the usual plan as their rival."""
+def trials(
+    part: str, place: str, wind: Path, settings: argparse.Namespace
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """What the layouts of each pad deliver, and each stated probability beside whether there was a leak.
+
+    Heights and beams have the usual plan as their rival.
+    """
     changes: dict[str, Any] = {"heights": {"sensor_height": (1.5, 6)}, "beams": {"beams": True}}.get(part, {})
     for seed in range(
         settings.first_seed, settings.first_seed + (settings.pads if part == "pads" else len(PADS))
@@ -56,8 +61,18 @@ def trials(part: str, place: str, wind: Path, settings: argparse.Namespace) -> I
             site = draw_pad(Path(folder), seed, tall=part == "heights") | {"wind_file": wind}
             plan = sa.plan_site(**site, **changes)
             rivals = {"Points at 2 m": sa.plan_site(**site).sensors} if changes else {}
-        table = judge_plan(plan, windows=settings.windows, others=rivals, seed=seed)
-        yield table.assign(pad=seed, wind=place, sources=len(plan.sources), sensors=len(plan.sensors))
+        truth, estimates = estimates_on_puffs(plan, settings.windows, rivals, seed)
+        about = {"pad": seed, "wind": place, "sources": len(plan.sources), "sensors": len(plan.sensors)}
+        stated = [
+            {"stated": each.probability.ravel(), "leaks": truth.ravel() > 0} for each in estimates.values()
+        ]
+        yield verdict(plan, truth, estimates).assign(**about), pd.concat(map(pd.DataFrame, stated))
+
+
+def reliability(stated: pd.DataFrame) -> list[dict[str, float]]:
+    """The mean stated probability in each of seven bins, and how often there was a leak."""
+    bins = stated.groupby(np.digitize(stated["stated"], [0.05, 0.2, 0.4, 0.6, 0.8, 0.95]))
+    return bins.mean().round(3).assign(cases=bins.size()).to_dict("records")
 
 
 def main() -> None:
@@ -71,12 +86,14 @@ def main() -> None:
     use_threads(settings.threads)
     more = [(text.partition("=")[0], Path(text.rpartition("=")[2])) for text in settings.wind]
     for part in settings.parts:
-        tables = []
+        tables, stated = [], []
         for place, wind in [("Greensboro", greensboro_wind()), *more * (part == "pads")]:
-            for table in trials(part, place, wind, settings):
+            for table, probabilities in trials(part, place, wind, settings):
                 print(table.round(2).to_string(index=False, header=not tables), flush=True)
                 tables.append(table)
+                stated.append(probabilities)
         record = {"windows": settings.windows, "rows": pd.concat(tables).round(3).to_dict("records")}
+        record["reliability"] = reliability(pd.concat(stated))
         write_json(settings.output, recorded(settings.output) | {part: record})
 
 

@@ -1,7 +1,7 @@
 """The "Real air" part of the Benchmarks page."""
 
 import pandas as pd
-from blocks import Block, Chart, Record, digits, dots, hardware, table
+from blocks import Block, Chart, Record, digits, dots, hardware, span, table
 
 #: For each part of closed_loop.py: the caption of its chart, and what to call the plan.
 LOOPS = {
@@ -15,7 +15,15 @@ LOOPS = {
 
 
 def closed_loop(results: Record) -> list[Block]:
-    return [block for part, record in results.items() for block in _loop(part, record)]
+    blocks = [block for part, record in results.items() for block in _loop(part, record)]
+    rows = [
+        {"stated": f"{row['stated']:.2f}", "leaked": f"{row['leaks']:.2f}", "cases": f"{row['cases']:,}"}
+        for row in results["pads"]["reliability"]
+    ]
+    return [
+        *blocks,
+        table("Stated probabilities on the first set of pads, and how often there was a leak:", rows),
+    ]
 
 
 def _loop(part: str, record: Record) -> list[Block]:
@@ -42,7 +50,9 @@ def _loop(part: str, record: Record) -> list[Block]:
         Chart(f"loop_{part}", caption, drawing, rows, 1.3 + 0.22 * len(plans)),
         f"Over these {len(plans)} plans, of {record['windows']} windows each, the mean promise is "
         f"{plans['promised'].mean():.2f} and the mean delivery {plans['delivered'].mean():.2f}. That is "
-        f"{(plans['delivered'] / rivals['delivered']).mean():.2f} times the error of the {label}.",
+        f"{(plans['delivered'] / rivals['delivered']).mean():.2f} times the error of the {label}. "
+        f"A lone leak is promised to be detected {plans['promised_detection'].mean():.0%} of the time. "
+        f"Among other leaks, {plans['detected'].mean():.0%} are.",
     ]
 
 
@@ -65,6 +75,57 @@ def interval_coverage(results: Record) -> list[Block]:
         f"Each row has {results['logs_per_case']} simulated days. In every row, and on days with no leak, at "
         f"least {min(tight):.0%} of the intervals of tight sources reach zero.",
     ]
+
+
+def months(results: Record) -> list[Block]:
+    runs = pd.DataFrame(results["rows"])
+    runs["covered"] = runs["true_kg"].between(runs["lower_kg"], runs["upper_kg"])
+    emitting, clean = runs[runs["true_kg"] > 0], runs[runs["true_kg"] == 0]
+    rows = [
+        {
+            "month": case,
+            "total in the interval": f"{each['covered'].sum()} of {len(each)}",
+            "estimate over truth": span(list(each["mass_kg"] / each["true_kg"]), ".2f"),
+            "upper over lower": span(list(each["upper_kg"] / each["lower_kg"]), ".1f"),
+        }
+        for case, each in emitting.groupby("case", sort=False)
+    ]
+    ranks, hidden = runs["leak_rank"].dropna(), runs["case"].isin(["with strangers", "unlisted only"])
+    misses, bearings = runs["unlisted_miss_m"].dropna(), runs["bearing_miss_deg"].dropna()
+    return [
+        table("The site's total:", rows),
+        f"The lasting leak is among the crew's first two calls in {(ranks <= 2).sum()} of {len(ranks)} months. "
+        f"The unlisted source is found in {len(misses)} of {hidden.sum()}, at most {misses.max():.0f} m from "
+        f"its place, and one is reported in {(runs['unlisted_found'][~hidden] > 0).sum()} of the "
+        f"{(~hidden).sum()} months without. A site with no leak, beside a neighbour that gives off 7,200 kg, "
+        f"is blamed for {span(list(clean['mass_kg']), '.0f')} kg. The neighbour's bearing is off by at most "
+        f"{bearings.max():.0f}°. The chains disagree in {runs['disagree'].sum()} of {len(runs)} months.",
+    ]
+
+
+def pyelq(results: Record) -> list[Block]:
+    counts = {
+        "located": "source",
+        "within_factor_2": "2 ×",
+        "within_30_percent": "30%",
+        "covered": "interval",
+    }
+    rows = [
+        {"method": name}
+        | {label: row[key] for key, label in counts.items()}
+        | {"upper over lower": f"{row['median_upper_over_lower']:.1f}", "seconds": digits(row["seconds"])}
+        for name, row in results["rows"].items()
+    ]
+    return [table("Of METEC's 16 releases, those at the right source, and within each limit:", rows)]
+
+
+def plume_fit(results: Record) -> list[Block]:
+    rows = [
+        {"classes": row["air"], "distance": row["reach"], "arcs": row["arcs"]}
+        | {"crosswind integral": f"{row['across']:.2f}", "peak": f"{row['peak']:.2f}"}
+        for row in results["ratios"]
+    ]
+    return [table("The field plume over the measured one, as a median:", rows)]
 
 
 def workflows(results: Record) -> list[Block]:

@@ -58,17 +58,17 @@ def trace_figure(truth: pd.DataFrame, report: LeakReport) -> Figure:
     return figure
 
 
-def rates_figure(estimates: dict[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
-    """For each site's true rates (R, p) and estimates with their limits (3, R, p), one against the other."""
+def rates_figure(estimates: dict[str, list[np.ndarray]]) -> Figure:
+    """Estimates against true rates. Each site has arrays (4, leaks) of truth, estimate and limits."""
     figure = Figure(figsize=(5, 4.6))
     axis, ends = figure.subplots(), np.array([0.1, 2000])
     axis.fill_between(ends, ends / 2, ends * 2, color="#E8E8E8", lw=0, label="within a factor of 2")
     axis.plot(ends, ends, color=COLOURS["grey"], lw=0.8)
-    looks = zip(("blue", "red", "green"), "os^", strict=True)
-    for (name, (true, numbers)), (colour, marker) in zip(estimates.items(), looks, strict=False):
-        rate, lower, upper = numbers[:, true > 0].clip(ends[0])
-        axis.vlines(true[true > 0], lower, upper, color=COLOURS[colour], lw=1, alpha=0.45)
-        axis.plot(true[true > 0], rate, marker, color=COLOURS[colour], label=name, clip_on=False)
+    looks = zip(("blue", "red", "green", "orange"), "os^D", strict=True)
+    for (name, parts), (colour, marker) in zip(estimates.items(), looks, strict=False):
+        true, rate, lower, upper = np.hstack(parts).clip(ends[0])
+        axis.vlines(true, lower, upper, color=COLOURS[colour], lw=1, alpha=0.45)
+        axis.plot(true, rate, marker, color=COLOURS[colour], label=name, clip_on=False)
     axis.set(xscale="log", yscale="log", xlim=(0.3, 1200), ylim=ends)
     axis.set(xlabel="metered rate (kg/h)", ylabel="estimated rate (kg/h)")
     for each in (axis.xaxis, axis.yaxis):

@@ -68,9 +68,8 @@ def check_plan(site: Campaign, sizes: list[int]) -> dict[str, Any]:
         found = estimate_rates(
             network, model.prior, replace(log, ppm=log.ppm[:, subset]), windows=read.windows
         )
-        return Trial(model, network.paths, 0).score().error_left, np.where(
-            np.isnan(found.rate), mean, found.rate
-        )
+        rate = found.rates.rate[found.reported]
+        return Trial(model, network.paths, 0).score().error_left, np.where(np.isnan(rate), mean, rate)
 
     promised, rates = both(list(range(len(read.sensors))))
     real = compare(truth, rates, mean)

@@ -3,9 +3,9 @@
     git clone https://github.com/wsdaniels/DLQ
     python benchmarks/field_trial.py DLQ
 
-Or give a folder that holds metec, stanford and chilbolton; see releases.py. Each release is scored twice:
-over its metered window, and by the event that is found to overlap it most. The record holds scores, and
-none of the data. The pictures are those of the chapter on metered releases.
+Or give a folder that holds metec, stanford, chilbolton and otm33a; see releases.py. Each release is scored
+twice: over its metered window, and by the event that is found to overlap it most. The record holds
+scores, and none of the data. The pictures are those of the chapter on metered releases.
 """
 
 import tempfile
@@ -60,6 +60,7 @@ def score(truth: pd.DataFrame, report: LeakReport) -> dict[str, Any]:
         "releases": len(true),
         "leaks": int(leaks.sum()),
         "located": int(located.sum()),
+        "detected": int((lower[leaks] > 0).sum()),
         "within_factor_2": int(((ratio >= 0.5) & (ratio <= 2)).sum()),
         "total_within_factor_2": int(((totals >= 0.5) & (totals <= 2)).sum()),
         "within_30_percent": int((abs(ratio - 1) <= 0.3).sum()),
@@ -71,6 +72,7 @@ def score(truth: pd.DataFrame, report: LeakReport) -> dict[str, Any]:
         "windows": len(windows),
         "hours_in_windows": overlap(windows, windows).trace(),
         "hours_released": overlap(*[truth.index.to_frame()] * 2).trace(),
+        "metered_kg": overlap(*[truth.index.to_frame()] * 2).diagonal() @ true.sum(1),
         "over_metered": {
             name: (each / true.clip(1e-9))[leaks]
             for name, each in (("lower", lower), ("rate", rate), ("upper", upper))
@@ -93,12 +95,22 @@ def main() -> None:
             parser.error(str(error))
         for name, site in sites.items():
             truth, given = site.truth, site.estimate()
-            scores = {
-                "windows_given": score(truth, given),
-                "events_found": score(truth, site.estimate(find_events=True)),
+            reports = {"windows_given": given, "events_found": site.estimate(find_events=True)}
+            if name == "Stanford":
+                reports["told_large"] = site.estimate(leak_rate=100)
+            scores = {mode: score(truth, report) for mode, report in reports.items()}
+            for mode, report in reports.items():
+                scores[mode]["site_kg"] = report.inventory.loc[
+                    0, ["mass_kg", "lower_kg", "upper_kg"]
+                ].tolist()
+            record[name] = {
+                "data": CREDITS[name.partition(",")[0]],
+                "published": PUBLISHED.get(name, {}),
+                **rounded(scores),
             }
-            record[name] = {"data": CREDITS[name], "published": PUBLISHED.get(name, {}), **rounded(scores)}
-            estimates[name] = truth.to_numpy(), matched(truth, given)
+            leaks = truth.to_numpy() > 0
+            numbers = np.vstack([truth.to_numpy()[leaks], matched(truth, given)[:, leaks]])
+            estimates.setdefault(name.partition(",")[0], []).append(numbers)
             print(name, pd.DataFrame(rounded(scores)).drop("over_metered"), sep="\n")
             if name == "METEC":
                 figures = {"metec_map": map_figure(site), "metec_trace": trace_figure(truth, given)}

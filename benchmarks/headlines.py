@@ -20,13 +20,17 @@ def headlines(load: Callable[[str], Record]) -> str:
     loop = pd.DataFrame(load("closed_loop")["pads"]["rows"]).groupby("layout", sort=False)
     (promised, delivered), (_, fence) = loop[["promised", "delivered"]].mean().to_numpy()
     metec, stanford = (trial[name]["windows_given"] for name in ("METEC", "Stanford"))
+    months = pd.DataFrame(load("months")["rows"]).query("true_kg > 0")
+    covered = months["true_kg"].between(months["lower_kg"], months["upper_kg"])
     rows = {
         "a plan's promise": f"on simulated puffs, plans promise an RMS error of {promised:.2f} times that "
         f"with no sensors and deliver {delivered:.2f}, where an even fence delivers {fence:.2f}",
+        "a month's total": f"on simulated puffs, in its 90% interval in {covered.sum()} of {len(covered)} months",
         "small metered releases": "of {releases}, the source is right in {located}, the rate within a factor "
-        "of 2 in {within_factor_2}, and the truth in our wide 90% interval in {covered}".format(**metec),
+        "of 2 in {within_factor_2}, and the truth in our 90% interval in {covered}".format(**metec),
         "large ones, from a tall stack": "of {releases}, the rate is within a factor of 2 in "
-        "{within_factor_2}, and the median estimate is {median_ratio:.0%} of the truth".format(**stanford),
+        "{within_factor_2} and in the interval in {covered}, and the median estimate is {median_ratio:.0%} "
+        "of the truth".format(**stanford),
         "layout quality": f"an IMSE at most {gap:.1%} above the best known on the reference sites, and below "
         f"that of Chama, PySensors and the paper's recipe on {wins} of {len(quality)} sites",
         "time to place": f"10 sensors among 20 sources in {seconds['twenty']} s, and 50 among 100 in "

@@ -1,6 +1,6 @@
-"""Three sets of metered releases, as the files that a user would hand to `estimate_leaks`.
+"""Four sets of metered releases, as the files that a user would hand to `estimate_leaks`.
 
-METEC is read from the four files that its publishers give. Each of the others is a folder with
+METEC is read from the four files that its publishers give. Each of the others is a folder, or two, with
 ``sources.csv``, ``sensors.csv`` or ``beams.csv``, ``readings.csv.gz``, and ``releases.csv``, with the columns
 ``start, end, source, rate_kg_h``. `CREDITS` says whose measurements they are, and where they are published.
 """
@@ -31,6 +31,11 @@ CREDITS = {
         "credit": "D. Weidmann, STFC; as processed by Newman et al. (2024)",
         "url": "https://github.com/NewmanTHP/Probabilistic-Inversion-Modeling-of-Gas-Emissions",
         "commit": "947d874",
+    },
+    "OTM 33A": {
+        "credit": "US EPA, trials of Other Test Method 33A",
+        "url": "https://github.com/bvenner/OTM33A",
+        "commit": "65dd6d6",
     },
 }
 _GROUPS = {
@@ -63,13 +68,29 @@ class Campaign:
 
 
 def campaigns(data: Path, scratch: Path) -> dict[str, Campaign]:
-    """Those that `data` holds: METEC's files, or folders named metec, stanford and chilbolton."""
+    """Those that `data` holds: METEC's files, or folders named metec, stanford, chilbolton and otm33a."""
     found = {"METEC": _metec(data / "metec" if (data / "metec").is_dir() else data, scratch)}
     for name, sensors in (("Stanford", "sensors.csv"), ("Chilbolton", "beams.csv")):
         if (folder := data / name.lower()).is_dir():
             files = "sources.csv", sensors, "readings.csv.gz", "releases.csv"
             found[name] = Campaign(*(folder / file for file in files))
+    for state in ("nc", "wy"):
+        if (folder := data / "otm33a" / state).is_dir():
+            log = _by_minute(folder / "readings.csv.gz", scratch / f"otm_{state}.csv")
+            files = folder / "sources.csv", folder / "sensors.csv", log, folder / "releases.csv"
+            found[f"OTM 33A, {state.upper()}"] = Campaign(*files)
     return found
+
+
+def _by_minute(file: Path, target: Path) -> Path:
+    """A log of seconds as the means of minutes, which most monitors report."""
+    log = pd.read_csv(file, parse_dates=["time"])
+    wind = log["wind_speed_m_s"] * np.exp(1j * np.radians(log["wind_from_deg"]))
+    minute = log.pop("time").dt.floor("min")
+    means = log.groupby(minute).mean()
+    means["wind_from_deg"] = np.angle(wind.groupby(minute).sum(), deg=True) % 360
+    means.to_csv(target)
+    return target
 
 
 def _metec(folder: Path, scratch: Path) -> Campaign:

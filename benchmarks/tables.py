@@ -32,6 +32,9 @@ SECTIONS: dict[str, Callable[[Record], list[Block]]] = {
     "scale": solver_blocks.scale,
     "closed_loop": field_blocks.closed_loop,
     "interval_coverage": field_blocks.interval_coverage,
+    "months": field_blocks.months,
+    "pyelq": field_blocks.pyelq,
+    "plume_fit": field_blocks.plume_fit,
     "workflows": field_blocks.workflows,
 }
 

@@ -86,10 +86,14 @@ def _panels(
     axes = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     for name, ax in zip(names, axes, strict=False):
         ax.set_title(plain(name), loc="left", fontsize=9, pad=2)
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-    axes[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    first, last = dates.date2num([times[0], max(times[-1], times[0] + pd.Timedelta(minutes=1))])
-    axes[-1].set(xlim=(first, last), xlabel="time" if times.tz is None else "time (UTC)")
+    time_axis(axes[-1], times[0], times[-1])
     shown = f", the largest {len(names)} of {len(sizes)}" if len(names) < len(sizes) else ""
     figure.supylabel(label + shown, fontsize=9.5)
     return figure, dict(zip(names, axes, strict=False))
+
+
+def time_axis(ax: Axes, start: pd.Timestamp, end: pd.Timestamp) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    first, last = dates.date2num([start, max(end, start + pd.Timedelta(minutes=1))])
+    ax.set(xlim=(first, last), xlabel="time" if start.tz is None else "time (UTC)")

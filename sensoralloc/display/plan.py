@@ -110,11 +110,11 @@ def map_figure(sources: Points, rules: Rules, weather: Weather, sensors: pd.Data
     if len(sources) <= _MOST_LABELS:
         labels += [(name, tuple(xy), {}) for name, xy in zip(sources.names, sources.xy, strict=True)]
     figure.draw_without_rendering()
-    _label(ax, labels, np.vstack([sources.xy, *paths[..., :2]]))
+    label_points(ax, labels, np.vstack([sources.xy, *paths[..., :2]]))
     return figure
 
 
-def _label(ax: Axes, labels: list[tuple[str, Any, dict[str, Any]]], markers: np.ndarray) -> None:
+def label_points(ax: Axes, labels: list[tuple[str, Any, dict[str, Any]]], markers: np.ndarray) -> None:
     """Write each name on the side of its point where it covers least."""
     pixels = ax.figure.dpi / 72
     taken = list(shapely.buffer(shapely.points(ax.transData.transform(markers)), 6 * pixels))

@@ -1,13 +1,12 @@
 """A plan as one HTML page that needs no other file, to be read, printed or sent on."""
 
-import base64
 import math
-from collections.abc import Iterable, Mapping
-from html import escape
-from pathlib import PurePath
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+
+from sensoralloc.display.reports import bullets, document, how_read_table, how_to_repeat, picture, text_table
 
 _MOST_ROWS = 100
 # For each column of a plan's tables, its heading and its format.
@@ -37,19 +36,6 @@ _COLUMNS = {
     "stderr": ("± (s.e.)", ".1%"),
     "blind_spots": ("Blind spots", "d"),
 }
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 760px;
-       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
-h2 { margin: 1.8em 0 0.4em; font-size: 1.2em; border-bottom: 1px solid #ccc; break-after: avoid }
-img { display: block; width: 100%; margin: 1em 0 }
-div { overflow-x: auto }
-table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; margin: 1em 0 }
-th, td { padding: 0.2em 0.4em; text-align: right; border-bottom: 1px solid #e4e4e4 }
-th:first-child, td:first-child, .words th, .words td { text-align: left }
-td:first-child { min-width: min(9em, 20vw) }
-.words td:last-child { min-width: 13em }
-tr, img { break-inside: avoid }
-"""
 
 
 def readable(rows: Any) -> pd.DataFrame:
@@ -86,12 +72,6 @@ def _by_end(sensors: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", *axes, "length", "status"])
 
 
-def bullets(lines: Iterable[str]) -> str:
-    """Plain sentences as an HTML list. The classes keep MathJax from reading a ``$`` as mathematics."""
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<ul class="tex2jax_ignore mathjax_ignore">{items}</ul>'
-
-
 def report_html(summary: Mapping[str, Any], site: bytes, bars: bytes, curve: bytes) -> str:
     """The page for a plan's `summary` and its three pictures, as PNG."""
     settings, method, origin = summary["settings"], summary["method"], summary["origin"]
@@ -104,74 +84,41 @@ def report_html(summary: Mapping[str, Any], site: bytes, bars: bytes, curve: byt
         measured = (
             f"East and north are measured from latitude {origin['lat']}, longitude {origin['lon']} (WGS 84)."
         )
-    inputs = [
-        {"Input": name, "File": PurePath(read["path"]).name, "SHA-256 begins": read["sha256"][:16]}
-        for name, read in summary["inputs"].items()
-        if read is not None
-    ]
-    chosen = ", ".join(
-        f"{name} = {format(value, '.4g' if isinstance(value, float) else '')}"
-        for name, value in settings.items()
-        if value is not None
-    )
     size = f"{settings['detect_rate']:g} kg/h" if settings["detect_rate"] else "the size shown"
-    how_read = pd.DataFrame(summary["how_read"]).rename(
-        columns=lambda name: name.replace("_", " ").capitalize()
-    )
-    return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Methane sensor plan</title><style>{_STYLE}</style></head><body>
-<h1>Methane sensor plan</h1>
-{bullets(summary["findings"])}
+    body = f"""{bullets(summary["findings"])}
 <h2>Where the sensors stand</h2>
-{_picture(site, "A map of the site with its sources and sensors, and a wind rose.")}
-{_table(readable(summary["sensors"]))}
+{picture(site, "A map of the site with its sources and sensors, and a wind rose.")}
+{text_table(readable(summary["sensors"]))}
 <p>{measured} Each new position was checked against every rule of the site.</p>
 <h2>What was assumed</h2>
 {bullets(summary["notes"])}
 <h2>How the files were read</h2>
-{_table(how_read, "words")}
+{how_read_table(summary)}
 <h2>Source by source</h2>
 <p>The RMS error is the root mean square difference between a source's estimated and true rate, leaking or
 not. With no sensor, the estimate is its long-run mean. A lone leak of {size} is detected if
-{settings["window_hours"]:g} h of readings give any source a rate, and located if its own source gets the
-largest. Tries at each source: {method["leaks_tried_at_each_source"]}.{shown}</p>
-{_picture(bars, "Bars of the error and of the chances of detection and location, for each source.")}
-{_table(readable(sources))}
+{settings["window_hours"]:g} h of readings make it at least 95% probable, and located if it gets the
+largest rate. Tries at each source: {method["leaks_tried_at_each_source"]}.{shown}</p>
+{picture(bars, "Bars of the error and of the chances of detection and location, for each source.")}
+{text_table(readable(sources))}
 <h2>Other layouts</h2>
 <p>The site's error is the root of the sum of the sources' squared errors. Every layout meets the same
 winds and leaks, with any existing sensors. The even fence has point sensors.</p>
-{_table(readable(summary["layouts"]))}
+{text_table(readable(summary["layouts"]))}
 <h2>How many sensors</h2>
 <p>Other counts come from dropping or adding sensors one at a time, so a plan made for that count may do
 a little better. Bars are two standard errors of the simulation.</p>
-{_picture(curve, "The error against the number of new sensors.")}
-{_table(readable(summary["curve"]))}
+{picture(curve, "The error against the number of new sensors.")}
+{text_table(readable(summary["curve"]))}
 <h2>Method and limits</h2>
 <p>The layout was searched for on one half of the wind record, and scored on {method["n_scenarios"]:,}
 simulated windows from the other half. In each, a leak is somewhere on its equipment, and the plume's
-width, depth, rise and direction are drawn at random. The rates are estimated as estimate_leaks would, without
-knowing those draws, but knowing when the window begins and ends.</p>
+width, depth, rise and direction are drawn at random. The rates are estimated as estimate_leaks would once
+a long log has shown it the site: without knowing those draws, but knowing when the window
+begins and ends.</p>
 <p>These are simulated scores. The model has flat, open ground, steady leaks at the listed sources only,
 and no gas from neighbours. It knows nothing of buildings, power, access or hazardous-area classes,
 beyond the rules that it was given. Check each position on site.</p>
 <h2>To repeat this plan</h2>
-{_table(pd.DataFrame(inputs), "words")}
-<p>sensoralloc {escape(summary["sensoralloc_version"])}, with {escape(chosen)}.
-summary.json has the settings in full.</p>
-</body></html>
-"""
-
-
-def _table(table: pd.DataFrame, kind: str = "numbers") -> str:
-    def row(tag: str, cells: Iterable[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    body = "".join(row("td", cells) for cells in table.itertuples(index=False))
-    head = row("th", table.columns)
-    return f'<div><table class="{kind}"><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-
-
-def _picture(png: bytes, alt: str) -> str:
-    return f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+{how_to_repeat(summary)}"""
+    return document("Methane sensor plan", body)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sensoralloc.display.figures import captioned, publish
+from sensoralloc.display.figures import publish
 
 _WORDS = {"true": True, "false": False}
 _HEADINGS = {"column": "Column", "read_as": "Read as", "unit": "Unit", "because": "Because"}
@@ -66,6 +66,11 @@ def _row(tag: str, cells: list[str], style: str = "") -> str:
 
 
 def show_how_read(how_read: pd.DataFrame) -> None:
-    """Show the table `how_read` in a notebook. It suits the argument `on_read` of both workflows."""
-    caption = "What was taken from each file, in which unit, and why."
-    publish(captioned(how_read_html(how_read), caption, "Table"), how_read.to_string(index=False))
+    """Show the table `how_read` in a notebook, folded unless something was assumed.
+
+    It suits the argument `on_read` of both workflows.
+    """
+    doubts = int(how_read["because"].str.contains("assumed").sum())
+    title = "How your files were read" + f": check the {doubts} marked as assumed" * bool(doubts)
+    html = f"<details{' open' * bool(doubts)}><summary>{title}</summary>{how_read_html(how_read)}</details>"
+    publish(html, how_read.to_string(index=False))

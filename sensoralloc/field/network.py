@@ -51,10 +51,14 @@ class Network:
 
 @dataclass(frozen=True)
 class LeakPrior:
-    """Each source leaks with its `probability` (p,), and then at a `rate` (p,) in kg/h on average."""
+    """Each source leaks with its `probability` (p,), and then at a `rate` (p,) in kg/h on average.
+
+    That is on top of its `normal` emissions (p,), which never stop.
+    """
 
     rate: Array
     probability: Array
+    normal: Array | float = 0.0
 
 
 def as_paths(sensors: Points | None, height: float = HEIGHT) -> Array:
@@ -86,7 +90,7 @@ def as_prior(sources: Points, leak_rate: float, leak_probability: float) -> tupl
     notes: list[str] = []
     rates = _filled(sources.rates, rate, "sources have no rate", " kg/h", notes)
     chances = _filled(sources.leak_probabilities, chance, "sources have no leak probability", "", notes)
-    return LeakPrior(rates, chances), notes
+    return LeakPrior(rates, chances, np.nan_to_num(sources.normal_rates)), notes
 
 
 def _filled(values: Array, default: float, what: str, unit: str, notes: list[str]) -> Array:

@@ -2,7 +2,7 @@
 
 Over minutes a plume sweeps a fan, so this one is written in distance and bearing from its source. It is a
 bell curve in bearing (von Mises), as wide as the wind's `wander`, and a Gaussian in height that the ground
-reflects, as tall as its `depth` times the distance. All of the gas crosses every circle round the source.
+reflects, at first `depth` times as tall as it is far. All of the gas crosses every circle round the source.
 Flux does not depend on the wind's speed, so one table by wind direction serves a log of any length.
 """
 
@@ -14,26 +14,28 @@ import torch
 from torch import Tensor
 
 from sensoralloc.field.air import ppm_factor
+from sensoralloc.field.constants import MODEL
 
-#: The typical plume: degrees of wander, metres of initial spread, and σz over distance at 50 m.
-WANDER, SPREAD, DEPTH = 12.0, 1.2, 0.07
-#: How much the logarithm of the depth falls from one stability class to the next.
-DEPTH_PER_CLASS = 0.2
 #: Points at which a beam is sampled for each source.
 NODES = 64
-_REFERENCE, _GROWTH = 50.0, 0.9  # σz grows as this power of distance, as in Pasquill and Gifford's curves
 _PPM = float(ppm_factor())
+#: Metres by which 1 kg/h of methane lifts itself in a wind of 1 m/s: Briggs's final rise of a buoyant plume.
+RISE = 21.425 * (9.81 / math.pi * (1 - 16.04 / 28.96) * _PPM * 1e-6) ** 0.75
 
 
 def typical_depth(stability: Tensor) -> Tensor:
-    """The depth in classes 0 to 5. The textbook's range is nearly halved, as a class is itself a guess."""
-    return DEPTH * (DEPTH_PER_CLASS * (2.5 - stability)).exp()
+    """σz over distance, near the source, in classes 0 to 5."""
+    return MODEL.depth * (MODEL.depth_per_class * (2.5 - stability)).exp()
 
 
-def rise(rate: Tensor, speed: Tensor) -> Tensor:
-    """Metres by which methane at `rate` kg/h lifts itself in a wind of `speed` m/s: Briggs's final rise."""
-    buoyancy = 9.81 / math.pi * (1 - 16.04 / 28.96) * _PPM * 1e-6 * rate  # m⁴/s³
-    return 21.425 * buoyancy**0.75 / speed
+def typical_wander(stability: Tensor) -> Tensor:
+    """σy over distance, in degrees, in classes 0 to 5."""
+    return MODEL.wander * (MODEL.wander_per_class * (2.5 - stability)).exp()
+
+
+def typical_spread(heights: Tensor) -> Tensor:
+    """Metres of spread at sources of these `heights`: that of a volume source in the US EPA's ISC3 model."""
+    return heights.clamp(0.5, MODEL.wake_height) / 2.15
 
 
 def flux(
@@ -58,6 +60,9 @@ def flux(
     start = (spread**2)[:, None, :, None]
     wide = start + (sizes**2 / 12)[:, None, :, None]
     origin = sources[:, None, :, None]
+    # A deep plume, in sunshine, deepens ever faster. A shallow one, at night, levels off.
+    slope = depth[:, :, None, None, None]
+    growth = (MODEL.growth + MODEL.growth_per_depth * (slope / MODEL.depth).log()).clamp(min=-1)
 
     def average(points: Tensor, weights: Tensor | float) -> Tensor:
         """Over the Q `points` (B, n, p, Q, 3) of each path."""
@@ -70,7 +75,7 @@ def flux(
         # The floor keeps out subnormal numbers, which slow every later product.
         across = (wind @ terms.flatten(1, 3).mT).clamp(min=-30).exp().unflatten(-1, terms.shape[1:4])
 
-        grown = depth[:, :, None, None, None] * (_REFERENCE * (distance / _REFERENCE) ** _GROWTH)[:, None]
+        grown = slope * distance[:, None] * (1 + distance[:, None] / MODEL.growth_length) ** growth
         tall = (start[:, None] + grown**2).rsqrt()
         gaps = ((points[..., 2] + sign * origin[..., 2])[:, None] * tall for sign in (-1, 1))
         upward = sum((gap**2 / -2).clamp(min=-30).exp() for gap in gaps) * tall * (_PPM / math.sqrt(math.tau))

@@ -1,107 +1,187 @@
-"""From the rate that a fit gives to the rate that leaked, with a 90% interval.
+"""Draws from the posterior of a log's model: what `estimate_leaks` reports, and what a plan is scored by."""
 
-A plume that is deeper than assumed, or that rose over the sensors, fits as well and needs another rate. So
-each source's apparent rate is weighed, on a grid of true rates, against every depth and rise and a prior with
-a heavy tail. A large leak rises further, so a faint signal never rules one out just for being faint.
-"""
-
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from sensoralloc.field import plume
-from sensoralloc.field.family import LIFTS
+from sensoralloc._checks import Array
+from sensoralloc.field import plume, plume_tables
+from sensoralloc.field.constants import MODEL
+from sensoralloc.field.emitters import LEAK, Emitters, emitters, priors, proposals
+from sensoralloc.field.mcmc.chain import Model, Schedule, true_rates, walk
+from sensoralloc.field.mcmc.state import Data
+from sensoralloc.field.mcmc.sweep import probe
+from sensoralloc.field.network import LeakPrior, Network
+from sensoralloc.field.rose import CALM, Rose
 
-LEVEL = 0.9
-#: The standard deviation of the log of a rate that is left when the plume's depth and height are known.
-AMPLITUDE_STD = 0.2
-#: Multiples of the textbook rise, and their chances: a wake holds gas down, and a jet throws it higher.
-RISES, RISE_CHANCES = (0.0, 1.0, 3.0), (0.4, 0.35, 0.25)
-#: The log of a leak over its typical rate is Cauchy, with one scale above its mode and another below.
-LARGER, SMALLER = 0.7, 1.0
-#: Typical leaks. A source whose upper limit is above this counts as not observed.
-HOPELESS = 200.0
-_GRID = np.arange(-7, 10.1, 0.25)
-
-
-class Sighting(NamedTuple):
-    """What a fit says of each of S sources, (S,) each."""
-
-    apparent: Tensor  #: kg/h under the chosen plume; negative if noise has it so
-    std: Tensor  #: its standard error if the source does not leak
-    puffs: Tensor  #: the variance of its log if it does, from having few looks at the plume
-    speed: Tensor  #: m/s at the source
-    glimpse: Tensor  #: the share of its signal that would be left in the narrowest plume
-    unexplained: Tensor  #: the share of its window's signal that the fit leaves
+#: Sources times sensors, and sources times windows.
+MOST_PAIRS, MOST_RATES = 250_000, 1_000_000
+#: Multiples of a source's stated rate, at which a leak that was not seen is tried.
+TRIED = 3.0 ** np.arange(-5, 6)
+_PILOT = Schedule(chains=2, warm_up=50, draws=10, thin=1, probes=1)
+_PRIOR_CELLS = 10  # that the usual dispersion counts for
+_WORST = 50.0  # squared residual that one cell counts for
 
 
-def weigh(
-    seen: Sighting, gains: Tensor, depths: Tensor, typical: Tensor, chance: Tensor, kept: Tensor
-) -> Tensor:
-    """(3, S): rates, lower and upper limits.
+@dataclass(frozen=True)
+class Draws:
+    """D draws, chain after chain, of E emitters in W windows. The first p are the listed sources' leaks."""
 
-    `gains` (S, D, L) is the apparent over the true rate for each depth and lift, and `depths` (S, D) has the
-    chances of the depths. `typical` and `chance` (S,) are the prior, and `kept` marks what the fit needed.
+    rate: np.ndarray  #: (D, W, E), kg/h; 0 is off
+    place: np.ndarray  #: (D, E), among the `places` of the emitters
+    plume: np.ndarray  #: (D, W, 4), the options of `plume_tables`
+    site: np.ndarray  #: (D, 4), its site-wide settings
+    level: Array  #: (W, K, n), the mean over the draws of each cell's flux
+    error: Array  #: (W, p), the standard error in kg/h with which the readings alone give a rate
+    ratios: Array  #: (W, p, G): the likelihood of a leak of each size `TRIED`, over that of the draws
+    chains: int
+
+
+def check_size(network: Network, windows: int) -> None:
+    """Refuse what would not fit in about a gigabyte."""
+    p, n = len(network.sources), len(network.sensors)
+    if p * n > MOST_PAIRS:
+        raise ValueError(
+            f"{p:,} sources and {n:,} sensors make {p * n:,} pairs, and the most is {MOST_PAIRS:,}. "
+            "Split the site into parts that lie far apart, or merge neighbouring sources into one."
+        )
+    if windows > (most := MOST_RATES // max(p, 10 * n, 50)):
+        raise ValueError(
+            f"There are {windows:,} windows, and with {p:,} sources and {n:,} sensors the most is {most:,}. "
+            "Estimate a part of the log at a time, or give fewer and longer windows."
+        )
+
+
+def schedule_for(windows: int, emitters: int) -> Schedule:
+    """Four chains for a log. A short one gets more sweeps, since they cost little."""
+    size = windows * emitters
+    sweeps = int(np.clip(7e5 / size, 200, 1000))
+    draws = int(np.clip(1e7 / size, 25, sweeps // 2))  # bounds the memory
+    return Schedule(4, max(150, sweeps // 3), draws, sweeps // draws, probes=sweeps // 25)
+
+
+class Posterior:
+    """The model of one network. Its plumes are tabulated on the `device`; the chains run on the CPU.
+
+    Without `learning`, windows are independent, the stated prior is the truth, and every source is listed:
+    the model that a long log of such leaks would end with.
     """
-    grid, lifts = gains.new_tensor(_GRID), gains.new_tensor(LIFTS)
-    rates = typical[:, None] * grid.exp()
-    lift = (plume.rise(rates, seen.speed[:, None])[..., None] * gains.new_tensor(RISES)).flatten(1)
-    below = (torch.bucketize(lift, lifts, right=True) - 1).clamp(max=len(LIFTS) - 2)
-    share = ((lift - lifts[below]) / lifts.diff()[below]).clamp(max=1)[:, None]
-    logs, below = gains.clamp(min=1e-30).log(), below[:, None].expand(-1, gains.shape[1], -1)
-    gain = logs.gather(2, below).lerp(logs.gather(2, below + 1), share).exp().unflatten(2, (len(grid), -1))
-    expected = gain * rates[:, None, :, None]  # (S, D, G, R)
 
-    # Errors add below the knee and multiply above it, so that their size is constant in asinh.
-    sigma = (AMPLITUDE_STD**2 + seen.puffs).sqrt()
-    knee = seen.std / sigma
-    read = (seen.apparent / knee).asinh() / sigma
+    def __init__(
+        self, network: Network, prior: LeakPrior, device: str | torch.device, *, learning: bool = True
+    ) -> None:
+        check_size(network, 1)
+        self.learning, self.emitters = learning, emitters(network, prior, unlisted=learning)
+        self._pattern, self._strength = plume_tables.tabulate(self.emitters.places, device)
 
-    def mixed(values: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
-        return (depths[rows, None] @ (values @ gains.new_tensor(RISE_CHANCES)))[:, 0]
+    def model(self, rose: Rose, hours: Array, dispersion: float) -> Model:
+        """For windows whose middles are at rising `hours`."""
+        stability = rose.stability.numpy(force=True).astype(float)
+        return Model(
+            _data(rose, self.emitters, dispersion),
+            plume_tables.with_priors(self._pattern, self._strength, stability, learning=self.learning),
+            priors(self.emitters, hours, learning=self.learning),
+            proposals(self.emitters, self._strength),
+            self.learning,
+        )
 
-    def misses(signal: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
-        own_read, own_knee, own_sigma = (each[rows, None, None, None] for each in (read, knee, sigma))
-        return own_read - (signal / own_knee).asinh() / own_sigma
+    def dispersion(self, rose: Rose, hours: Array, seed: int) -> float:
+        """How rough a log's air is: Pearson's statistic in the cells with gas, after a short run.
 
-    beyond = grid + LARGER**2 / 2
-    prior = 1 / (1 + (beyond / torch.where(beyond > 0, LARGER, SMALLER)) ** 2)
-    mass = mixed((misses(expected) ** 2 / -2).clamp(min=-60).exp()) * prior / prior.sum()
-    tight = (
-        (1 - chance)
-        * ((seen.apparent / seen.std).clamp(min=0) ** 2 / -2 - read.clamp(max=0) ** 2 / 2)
-        .clamp(min=-70)
-        .exp()
-        * (seen.apparent.clamp(min=0) / knee).hypot(torch.ones_like(knee))
+        A log with few such cells keeps the value that is usual in the field.
+        """
+        level = torch.from_numpy(
+            self.sample(rose, hours, _PILOT, seed, dispersion=MODEL.field_dispersion).level
+        )
+        cells = rose.cells(1.0)
+        gassy = (rose.minutes > 0) & ((cells.values + level) / 2 > 3 * cells.low)
+        squares = (cells.values - level) ** 2 / (cells.weights(level) ** -2 + cells.offset**2)
+        total = MODEL.design_effect * float(squares[gassy].clamp(max=_WORST).sum())
+        return max(1.0, (total + _PRIOR_CELLS * MODEL.field_dispersion) / (int(gassy.sum()) + _PRIOR_CELLS))
+
+    def sample(
+        self,
+        rose: Rose,
+        hours: Array,
+        schedule: Schedule,
+        seed: int,
+        *,
+        dispersion: float = MODEL.dispersion,
+        limits: bool = False,
+    ) -> Draws:
+        """Run the chains on torch's number of threads. Only with `limits` are there `ratios`."""
+        model, each, stop = self.model(rose, hours, dispersion), self.emitters, Event()
+        tried = np.outer(each.rate[each.kind == LEAK], TRIED if limits else [])
+        windows, total = model.data.shear.shape
+        shape, probes = (schedule.chains, schedule.draws), min(schedule.probes, schedule.draws)
+        rate, place = np.empty((*shape, windows, total), np.float32), np.empty((*shape, total), int)
+        plumes, site = np.empty((*shape, windows, 4), np.int8), np.empty((*shape, 4), int)
+        level = np.zeros((schedule.chains, len(model.data.flux)))
+        log_error = np.zeros((schedule.chains, windows, len(tried)))
+        ratios = np.zeros((schedule.chains, windows, *tried.shape), np.float32)
+
+        def run(k: int) -> None:
+            rng = np.random.default_rng([seed, k])
+            for d, chain in enumerate(walk(model, schedule, rng, stop)):
+                rate[k, d] = true_rates(model.priors, chain, rng, lasting=model.learning)
+                place[k, d], plumes[k, d], site[k, d] = chain.place, chain.plume, chain.site
+                level[k] += chain.level + chain.bias
+                if (d + 1) * probes % schedule.draws < probes:  # evenly spread, and the last among them
+                    probe(model.data, model.plumes, chain, tried, log_error[k], ratios[k])
+
+        with ThreadPoolExecutor(torch.get_num_threads()) as pool:
+            try:
+                list(pool.map(run, range(schedule.chains)))
+            finally:
+                stop.set()  # so that an interrupt need not wait for the chains
+        cells = np.zeros(rose.flux.numel())
+        cells[_cell_places(rose).numpy(force=True)] = level.mean(0) / schedule.draws
+        return Draws(
+            rate=rate.reshape(-1, windows, total),
+            place=np.concatenate(place),
+            plume=np.concatenate(plumes),
+            site=np.concatenate(site),
+            level=cells.reshape(rose.flux.shape),
+            error=np.exp(log_error.mean(0) / probes),
+            ratios=ratios.mean(0) / probes,
+            chains=schedule.chains,
+        )
+
+
+def _cell_places(rose: Rose) -> Tensor:
+    """(C,): where each cell with a reading is in a flattened rose. They go by window, by sensor, and then
+    round the compass, so that neighbours lie in the same plume."""
+    places = torch.arange(rose.minutes.numel(), device=rose.minutes.device).view(rose.minutes.shape)
+    places = places.take_along_dim(rose.sector.argsort(dim=1, stable=True)[..., None], 1).mT.flatten()
+    return places[rose.minutes.flatten()[places] > 0]
+
+
+def _data(rose: Rose, each: Emitters, dispersion: float) -> Data:
+    cells, places, present = rose.cells(dispersion), _cell_places(rose), rose.minutes > 0
+
+    def listed(part: Tensor) -> Array:
+        return part.expand_as(present).flatten()[places].numpy(force=True).astype(float)
+
+    ends = np.append(0, present.sum(1).numpy(force=True).cumsum())
+    windows, n = len(present), present.shape[2]
+    shear = rose.shear.numpy(force=True).astype(float)
+    shear = np.column_stack([shear, np.median(shear, axis=1)])[
+        :, each.place_range[:, 0].clip(max=shear.shape[1])
+    ]
+    speed = (rose.speed * rose.minutes).sum((1, 2)) / rose.minutes.sum((1, 2)).clamp(min=1e-9)
+    return Data(
+        first=ends[n * np.arange(windows)[:, None] + np.arange(n + 1)],
+        direction=2 * listed(rose.sector[..., None]).astype(np.uint8),
+        minutes=listed(rose.minutes),
+        flux=listed(cells.values),
+        scatter=listed(cells.scatter),
+        low=listed(cells.low),
+        high=listed(cells.high),
+        offset=listed(cells.offset),
+        shear=np.ascontiguousarray(shear),
+        lift=plume.RISE / speed.numpy(force=True).astype(float).clip(CALM),
     )
-    leaking = chance * mass.sum(1) / (chance * mass.sum(1) + tight)
-    tail = (1 - LEVEL) / 2
-
-    def quantile(mass: Tensor, level: float) -> Tensor:
-        return typical * _crossing((mass.cumsum(1) - mass / 2) / mass.sum(1, keepdim=True), level, grid).exp()
-
-    # Gas that the fit cannot explain is a sign of a leak unlike the usual ones, so the prior then has less
-    # say in how large it may be.
-    doubted = mass / prior.where(beyond > 0, 1.0) ** (seen.unexplained[:, None] ** 4)
-    lower, rate, upper = quantile(mass, tail), quantile(mass, 0.5), quantile(doubted, 1 - tail)
-    # A source in doubt gets its size times its chance, which errs least on average.
-    leaks = leaking > torch.where(kept, 1 / 3, 1 / 2)
-    sure = kept & (leaking > 1 - tail)
-    # Of a source that may be tight, the limit owes nothing to the prior: it is the largest rate that could
-    # have given so little, even in a narrow plume.
-    rest = (~leaks).nonzero()[:, 0]
-    missed = mixed(
-        torch.special.ndtr(misses(expected[rest] * seen.glimpse[rest, None, None, None], rest)), rest
-    )
-    upper[rest] = typical[rest] * _crossing(1 - missed.flip(1).cummax(1).values.flip(1), 1 - tail, grid).exp()
-    limits = torch.stack([rate * leaking * leaks, lower * sure, upper])
-    return limits.where(leaks | (upper < HOPELESS * typical), torch.nan)
-
-
-def _crossing(rising: Tensor, level: float, grid: Tensor) -> Tensor:
-    """(S,): the place on the `grid` (G,) at which `rising` (S, G) reaches `level`."""
-    after = (rising < level).sum(1, keepdim=True).clamp(1, len(grid) - 1)
-    low, high = rising.gather(1, after - 1), rising.gather(1, after)
-    return grid[after - 1].lerp(grid[after], ((level - low) / (high - low + 1e-30)).clamp(0, 1))[:, 0]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from sensoralloc.field.constants import MODEL
 from sensoralloc.inverse.reweighted import Cells
 
 SECTORS = 36
@@ -15,15 +16,6 @@ SECTORS = 36
 CALM = 0.5
 #: Standard deviations of a quiet sensor by which readings must rise to make an event.
 EVENT_SIGMAS = 5.0
-#: The relative error of a cell that no length of watching removes.
-LASTING = 0.4
-#: The relative variance of one minute's reading, from puffs and lulls.
-PUFFS = 6.0
-#: Of the window's mean flux plus the sensor's own. Below it errors stop shrinking, or gas that strays to a
-#: near sensor would be blamed on a far source.
-FLOOR = 0.3
-#: The share of those three that a long beam keeps, and the metres of beam that lose half of the rest.
-BEAM_SHARE, BEAM_LENGTH = 0.3, 15.0
 
 
 class Rose(NamedTuple):
@@ -44,29 +36,40 @@ class Rose(NamedTuple):
         used = max(1, int((self.minutes[windows].sum((0, 2)) > 0).sum()))
         return Rose(*(part[windows, :used] for part in self[:5]), *(part[windows] for part in self[5:]))
 
-    def cells(self) -> Cells:
-        """The readings with their errors, as the estimator takes them."""
+    def peak(self) -> Tensor:
+        """(B, 1, n): the scale of each sensor's gas: its own mean flux, or the window's if that is more."""
+        gas = self.flux * self.minutes
+        of_window = gas.sum((1, 2), keepdim=True) / self.minutes.sum((1, 2), keepdim=True).clamp(min=1e-9)
+        of_sensor = gas.sum(1, keepdim=True) / self.minutes.sum(1, keepdim=True).clamp(min=1e-9)
+        return self.gusty[:, None] * of_window.maximum(of_sensor).clamp(min=0)
+
+    def cells(self, dispersion: float = MODEL.dispersion, peak: Tensor | None = None) -> Cells:
+        """The readings with their errors, by default for their own `peak`.
+
+        The instrument's noise rules where there is no gas. At the edge of a plume gas comes in bursts, so the
+        variance grows in proportion to the level, as that of a count does. Inside it grows with the square.
+        """
         present = self.minutes > 0
         minutes, speed = self.minutes.where(present, 1.0), self.speed.where(present, 1.0)
-        gas = (self.flux * self.minutes).sum((1, 2)) / self.minutes.sum((1, 2)).clamp(min=1e-9)
-        own = (self.flux * self.minutes).sum(1, keepdim=True) / self.minutes.sum(1, keepdim=True).clamp(
-            min=1e-9
-        )
-        return Cells(
-            values=self.flux,
-            present=present.to(self.flux.dtype),
-            noise=(self.noise.where(present, 1.0) * speed) ** 2,
-            scatter=self.gusty[:, None] * (LASTING**2 + PUFFS / minutes),
-            floor=FLOOR * self.gusty[:, None] * (gas.clamp(min=0)[:, None, None] + own.clamp(min=0)),
-            offset=self.doubt[:, None] * speed,
-        )
+        peak = self.peak() if peak is None else peak
+        scatter = relative_variance(minutes, self.gusty[:, None], dispersion)
+        knee = self.noise.where(present, 1.0) * speed / scatter.sqrt()  # where scatter equals noise
+        high = peak + 2 * knee
+        visited = present.sum(1, keepdim=True) / SECTORS  # gas strays as the wind turns
+        low = MODEL.stray * visited * peak + knee**2 / high
+        return Cells(self.flux, present.to(self.flux.dtype), scatter, low, high, self.doubt[:, None] * speed)
+
+
+def relative_variance(minutes: Tensor, gusty: Tensor, dispersion: float = MODEL.dispersion) -> Tensor:
+    """Of the mean of so many `minutes` inside a plume, at sensors of that `gustiness`."""
+    return dispersion * (MODEL.model_error_cv**2 + gusty * MODEL.puff_variance / minutes)
 
 
 def gustiness(paths: Tensor) -> Tensor:
     """(n,): the share of a point's scatter that each of `paths` (n, 2, 3) has. A puff that misses one place
     on a beam crosses it at another."""
     length = ((paths[:, 1] - paths[:, 0]).square().sum(-1) + 1e-12).sqrt()
-    return 1 - (1 - BEAM_SHARE) * length / (length + BEAM_LENGTH)
+    return 1 - (1 - MODEL.beam_share) * length / (length + MODEL.beam_length)
 
 
 def by_occupancy(minutes: Tensor) -> Tensor:

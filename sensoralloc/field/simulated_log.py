@@ -153,22 +153,25 @@ def write_log(
 ) -> tuple[Path, Path, Path]:
     """Write the sources, the sensors and a log that begins at `START`, as a user would have them."""
 
-    def points(file: str, names: Sequence[str], places: Array, **more: Array) -> Path:
+    def points(file: str, names: Sequence[str], places: Array, **more: Array | float) -> Path:
         x, y, height = places.T
         return write_csv(Path(folder, file), {"name": names, "x": x, "y": y, "height": height, **more})
 
     near, far = network.paths.transpose(1, 0, 2)
     is_beam = (near != far).any(axis=1)
     ends = dict(zip(("x2", "y2", "height2"), np.where(is_beam, far.T, np.nan), strict=True))
-    about = {"size": np.broadcast_to(network.sizes, len(sources))}
+    about: dict[str, Array | float] = {"size": np.broadcast_to(network.sizes, len(sources))}
     if prior is not None:
         about |= {"rate_kg_h": prior.rate, "leak_probability": prior.probability}
+        about |= {"normal_rate_kg_h": prior.normal} if np.any(prior.normal) else {}
     log = {
         "time": START + pd.to_timedelta(readings.seconds, unit="s"),
         "wind_speed_m_s": readings.speed.round(2),
         "wind_from_deg": readings.from_deg.round(1),
         **{f"ch4_ppm_{name}": ppm.round(3) for name, ppm in zip(sensors, readings.ppm.T, strict=True)},
     }
+    if readings.stability is not None:
+        log["stability"] = np.take(list("ABCDEF"), readings.stability.round().astype(int))
     return (
         points("example_sources.csv", sources, network.origins, **about),
         points("example_sensors.csv", sensors, near, **(ends if is_beam.any() else {})),

@@ -30,6 +30,7 @@ class Points:
         ends: (p, 2) the far end of an open-path beam; NaN for a point.
         end_heights: (p,) metres above the ground at that end.
         choices: which column was read as what, in which unit, and why.
+        normal_rates: (p,) kg/h that a source gives off in normal operation. A leak is what exceeds it.
     """
 
     names: tuple[str, ...]
@@ -43,10 +44,11 @@ class Points:
     ends: np.ndarray = field(default_factory=_not_given)
     end_heights: np.ndarray = field(default_factory=_not_given)
     choices: tuple[Choice, ...] = ()
+    normal_rates: np.ndarray = field(default_factory=_not_given, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name, shape in (("sizes", len(self)), ("ends", (len(self), 2)), ("end_heights", len(self))):
-            given = getattr(self, name)
+        for name in ("sizes", "ends", "end_heights", "normal_rates"):
+            given, shape = getattr(self, name), (len(self), 2) if name == "ends" else len(self)
             values = np.full(shape, np.nan) if given is None or not len(given) else np.asarray(given, float)
             object.__setattr__(self, name, values)
 

@@ -48,6 +48,12 @@ def write_csv(path: FilePath, table: pd.DataFrame | Mapping[str, Any]) -> Path:
     return write_bytes(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
+def four_digits(table: pd.DataFrame, exact: tuple[str, ...] = ()) -> pd.DataFrame:
+    """The table with its decimals rounded to four significant digits, but for the columns to keep `exact`."""
+    numbers = table.select_dtypes("floating").drop(columns=list(exact), errors="ignore")
+    return table.assign(**numbers.map(lambda value: float(f"{value:.4g}")))
+
+
 def write_json(path: FilePath, data: Any) -> Path:
     """Write strict JSON. Arrays become lists, times ISO 8601 text, and NaN and infinity null."""
     return write_bytes(

@@ -41,7 +41,7 @@ def read_sources(
 
     Args:
         path: a table with ``lat`` and ``lon``, or ``x`` and ``y``; or a GIS file of points. ``name``,
-            ``height``, ``size``, ``rate`` and ``leak_probability`` are optional.
+            ``height``, ``size``, ``rate``, ``leak_probability`` and ``normal_rate`` are optional.
         frame: the frame for latitudes and longitudes. By default, one about the middle of the sources.
         height_unit: such as ``"ft"``, for heights that state no unit. By default metres.
         length_unit: such as ``"us-ft"``, for x and y that state none. By default that of `crs`, or metres.
@@ -103,8 +103,11 @@ def read_points(path: FilePath, options: ReadOptions, role: str, grid: Grid | No
     end_heights = _heights(table, far, shapes, " of a beam's far end") if beams.any() else heights
     heights = np.where(beams & np.isnan(heights), end_heights, heights)
     end_heights = np.where(beams, np.where(np.isnan(end_heights), heights, end_heights), np.nan)
-    rates, probabilities, sizes = np.full((3, len(table)), np.nan)
+    rates, normal, probabilities, sizes = np.full((4, len(table)), np.nan)
     if role == "source":
+        free = [column for column in table.unused if column not in (table.asked("rate") or ())]
+        if column := table.choose(quantities.NORMAL_RATE, free):
+            normal = table.read(column, quantities.NORMAL_RATE)
         rates = _rates(table)
         if column := table.choose(quantities.LEAK_PROBABILITY):
             probabilities = table.read(column, quantities.LEAK_PROBABILITY)
@@ -120,6 +123,7 @@ def read_points(path: FilePath, options: ReadOptions, role: str, grid: Grid | No
     points = Points(
         names, xy, heights, rates, probabilities, grid.frame, notes, sizes, ends, end_heights, table.account()
     )
+    points = replace(points, normal_rates=normal)
     if (short := points.path_lengths < _SHORTEST_BEAM).any():
         raise ValueError(
             f"{table.file}, {table.row_word} {table.body.index[short][0]}: the beam "

@@ -127,6 +127,18 @@ RATE = Quantity(
     argument="rate_unit",
     low=0,
 )
+_OF_NORMAL = r"ch 4|methane|mass|source|operating|operation(al|s)?|process|vent(ing|ed)?|emis\w*|rates?|flow"
+NORMAL_RATE = replace(
+    RATE,
+    key="normal_rate",
+    meaning="rate of normal emissions",
+    names=(
+        _among(_OF_NORMAL, "normal", units.RATE),
+        _among(_OF_NORMAL, rf"(routine|baseline) ({_OF_NORMAL}|{units.RATE.spelling})", units.RATE),
+    ),
+    never=RATE.never + "|pp[mb]v?",
+    like="normal|routine|baseline",
+)
 LEAK_PROBABILITY = Quantity(
     "leak_probability",
     "leak probability",

@@ -12,15 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import expit
+from scipy.stats import norm, truncnorm
 
 from sensoralloc._checks import Array
 from sensoralloc.field.network import Network
-from sensoralloc.leaks.instruments import MAD_TO_STD, Instruments, Mask
+from sensoralloc.leaks.instruments import AMBIENT, MAD_TO_STD, Instruments, Mask
 
 _CLEAR_ANGLE = 50.0  # degrees off the axis of every plume, beyond which a sensor is in clean air
 _STRETCH = 1200.0  # s between the knots of the background
 _DRIFT = 0.015  # ppm by which a background moves between them
-_AMBIENT = 2.0  # ppm
+_STEADY = 0.8  # the length of the mean of a wind's unit vectors, if it swings by about 40°
 _CALIBRATION = 0.2  # ppm by which a sensor may be off, if it cannot be checked in clean air
 
 
@@ -46,8 +48,10 @@ def clean_air(network: Network, from_deg: Array) -> Mask:
     return clear[np.nan_to_num(from_deg).round().astype(int) % 360] & np.isfinite(from_deg)[:, None]
 
 
-def estimate_background(seconds: Array, ppm: Array, clean: Mask, instruments: Instruments) -> Background:
-    """The background of readings `ppm` (T, n), NaN where missing, taken at rising `seconds` (T,)."""
+def estimate_background(
+    seconds: Array, ppm: Array, from_deg: Array, clean: Mask, instruments: Instruments
+) -> Background:
+    """The background of `ppm` (T, n), NaN where missing, at rising `seconds` in winds `from_deg`."""
     noise = instruments.noise
     # Noisy sensors get knots further apart, or the background would follow their noise.
     longer = np.clip(np.median(instruments.error_of_mean(_STRETCH / instruments.step)) / _DRIFT, 1, 4)
@@ -81,7 +85,29 @@ def estimate_background(seconds: Array, ppm: Array, clean: Mask, instruments: In
         np.where(floor <= carried + np.minimum(2 * doubt, np.hypot(_CALIBRATION, noise)), floor, carried),
     )
     doubt = np.where(np.isfinite(known), instruments.error_of_mean(counts), doubt)
+    for j in np.flatnonzero(np.isnan(known).all(0)):
+        if _always_downwind(from_deg[np.isfinite(ppm[:, j])]):
+            level[:, j], doubt[:, j] = _below(lowest[j] - noise[j], noise[j], np.delete(known, j, axis=1))
     return Background(_interpolate(seconds, at, level), _interpolate(seconds, at, doubt), wander)
+
+
+def _always_downwind(from_deg: Array) -> bool:
+    """Whether the wind was so steady that a plume may have lifted every reading of a sensor."""
+    from_deg = from_deg[np.isfinite(from_deg)]
+    return len(from_deg) > 0 and bool(np.abs(np.exp(1j * np.radians(from_deg)).mean()) > _STEADY)
+
+
+def _below(lowest: float, noise: float, others: Array) -> tuple[float, float]:
+    """The mean and the doubt of a background that is like the `others`, and at most the `lowest` reading.
+
+    The plume may have slipped off for that reading. The higher it is, the less likely that is.
+    """
+    alike = np.nanmedian(others) if np.isfinite(others).any() else AMBIENT
+    z = (lowest - alike) / _CALIBRATION
+    slipped, lifted = expit(norm.logpdf(z) - norm.logcdf(z)), truncnorm(-np.inf, z, alike, _CALIBRATION)
+    gap = lowest - lifted.mean()
+    variance = (1 - slipped) * (np.nan_to_num(lifted.var()) + slipped * gap**2)
+    return float(lowest - (1 - slipped) * gap), float(np.sqrt(variance + slipped * noise**2))
 
 
 def _carry(at: Array, known: Array, floor: Array, lowest: Array, noise: Array) -> tuple[Array, Array]:
@@ -98,7 +124,7 @@ def _carry(at: Array, known: Array, floor: Array, lowest: Array, noise: Array) -
     doubt = np.broadcast_to(np.hypot(np.fmax(apart, apart.median()), noise / 2), known.shape).copy()
 
     # A sensor that was never in clean air is taken to read like the others, unless it reads lower.
-    alike = offset.median() if offset.notna().any() else _AMBIENT
+    alike = offset.median() if offset.notna().any() else AMBIENT
     scatter = np.fmax(offset.std(), _CALIBRATION)
     lowest = np.fmin(pd.DataFrame(floor - drift).quantile(0.1).to_numpy(), lowest - drift.min())
     for j in np.flatnonzero(offset.isna()):

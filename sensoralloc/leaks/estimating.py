@@ -1,4 +1,4 @@
-"""From a log to leak rates: clean it, remove the background, find events, estimate each window."""
+"""From a log to its posterior: clean it, remove the background, cut it into windows, and draw."""
 
 from dataclasses import dataclass, replace
 
@@ -8,39 +8,55 @@ from numpy.typing import ArrayLike
 
 from sensoralloc._checks import Array
 from sensoralloc.field.air import Air, settle, standard_speed
-from sensoralloc.field.estimator import Estimate, Estimator
+from sensoralloc.field.emitters import Emitters
 from sensoralloc.field.frame import Frame
 from sensoralloc.field.log import Log
+from sensoralloc.field.mcmc.state import DEPTH, TURN, WANDER
 from sensoralloc.field.network import LeakPrior, Network
-from sensoralloc.field.rose import CALM
+from sensoralloc.field.plume_tables import DEPTHS, TURNS, VANES, WANDERS
+from sensoralloc.field.posterior import Draws, Posterior, check_size, schedule_for
+from sensoralloc.field.rates import TAIL, Rates, summarise
+from sensoralloc.field.rose import CALM, Rose
 from sensoralloc.leaks.background import clean_air, estimate_background
-from sensoralloc.leaks.events import find_events, find_rate_change
-from sensoralloc.leaks.instruments import Instruments, examine
+from sensoralloc.leaks.events import between, find_events, split_at_changes
+from sensoralloc.leaks.instruments import Instruments, examine, time_step
 from sensoralloc.leaks.signal import Signal, recent_wind
-
-_AGREEING, _SAMPLED = 4, 60  # the fewest windows that can show a vane's error, and the most that are asked
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """For `windows` (W, 2) in seconds: `rate`, `lower` and `upper` (W, p) in kg/h, NaN if not observed.
+    """The posterior of a log, in S windows that hold the events or are given, and the quiet times between.
 
-    `details` has a (W,) array for each of a window's ``rows``, its mean ``stability``, the ``wander_deg``,
-    ``turn_deg`` and ``depth`` of its likeliest plume, and the share of its signal left ``unexplained``.
-    `background` and `fitted` (T, n) are in ppm, the latter NaN outside the windows. `usable` (T,) marks the
-    rows with a wind to model, and `vane` is the degrees that were added to every direction.
+    Attributes:
+        spans: (S, 2) seconds, in time order.
+        reported: (W,) the places among them of the events, or of the windows as they were given.
+        rates: in each of the S.
+        details: for each of the S, its usable ``rows``, the share of its time that they cover (``watched``),
+            its mean ``stability``, its plume's median ``wander_deg``, ``turn_deg`` and ``depth``, and the
+            share of its signal that is left ``unexplained``.
+        background, fitted: (T, n) in ppm, the latter NaN outside the reported windows.
+        usable: (T,) marks the rows with a wind to model.
+        vane: the degrees that the plumes add to every direction, or 0 if its interval holds zero.
+        dispersion: the scatter of the cells, over that of `relative_variance` in smooth air.
     """
 
-    windows: Array
-    rate: Array
-    lower: Array
-    upper: Array
+    spans: Array
+    reported: np.ndarray
+    draws: Draws
+    emitters: Emitters
+    rates: Rates
     details: dict[str, Array]
     background: Array
     fitted: Array
     usable: np.ndarray
     instruments: Instruments
     vane: float
+    dispersion: float
+
+    @property
+    def windows(self) -> Array:
+        """(W, 2): the reported windows."""
+        return self.spans[self.reported]
 
 
 def settle_log(log: Log, frame: Frame | None, air: Air) -> tuple[Log, list[str]]:
@@ -54,13 +70,63 @@ def settle_log(log: Log, frame: Frame | None, air: Air) -> tuple[Log, list[str]]
 
 
 def estimate_rates(
-    network: Network, prior: LeakPrior, log: Log, *, windows: ArrayLike | None = None
+    network: Network,
+    prior: LeakPrior,
+    log: Log,
+    *,
+    windows: ArrayLike | None = None,
+    seed: int = 0,
+    device: str | torch.device = "cpu",
 ) -> Estimates:
-    """Each source's rate with a 90% interval, in `windows` (W, 2) or else in the events that are found.
+    """The posterior in `windows` (W, 2), or else throughout the log.
 
     The log has been through `settle_log`. A window is in seconds from the log's first row, and
     holds the rows from its start up to, but not including, its end.
     """
+    check_size(network, 1 if windows is None else np.size(windows) // 2)
+    signal, ppm, usable = _signal(network, log)
+    if windows is None:
+        events = find_events(signal.seconds, ppm, signal.background, signal.instruments)
+        check_size(network, len(events))
+        events = split_at_changes(signal, prior, events)
+        spans = np.concatenate([events, between(events, signal.seconds[-1] + time_step(signal.seconds))])
+        check_size(network, len(spans))
+    else:
+        spans = events = np.reshape(windows, (-1, 2)).astype(float)
+    order = np.argsort(spans.mean(1), kind="stable")
+    spans, reported = spans[order], np.argsort(order)[: len(events)]
+
+    rose = signal.roses(spans)
+    posterior = Posterior(network, prior, device)
+    schedule = schedule_for(len(spans), len(posterior.emitters.kind))
+    hours = spans.mean(1) / 3600
+    dispersion = posterior.dispersion(rose, hours, seed)
+    draws = posterior.sample(rose, hours, schedule, seed, dispersion=dispersion, limits=True)
+
+    fitted = np.full(ppm.shape, np.nan)
+    for w in reported:
+        rows = signal.rows(*spans[w])
+        flux = draws.level[w, rose.sector[w].argsort()][signal.sectors(rows)]
+        fitted[rows] = signal.background.level[rows] + flux / signal.speed[rows, None]
+    low, vane, high = np.quantile(VANES[draws.site[:, TURN]], [TAIL, 0.5, 1 - TAIL])
+    return Estimates(
+        spans,
+        reported,
+        draws,
+        posterior.emitters,
+        summarise(draws, posterior.emitters),
+        _details(signal, spans, rose, draws),
+        signal.background.level,
+        np.where(np.isnan(ppm), np.nan, fitted),
+        usable,
+        signal.instruments,
+        0.0 if low <= 0 <= high else float(vane),
+        dispersion,
+    )
+
+
+def _signal(network: Network, log: Log) -> tuple[Signal, Array, np.ndarray]:
+    """The gas above the background, the readings (T, n) of working sensors, and the rows (T,) with a wind."""
     weather, seconds = log.weather, (log.times - log.times[0]).total_seconds().to_numpy(float)
     assert weather.stability is not None
     speed, from_deg = recent_wind(seconds, standard_speed(weather), weather.from_deg)
@@ -73,94 +139,28 @@ def estimate_rates(
             f"No row of the log has both a wind of at least {CALM} m/s and a reading from a working sensor. "
             "Check the wind's columns and unit, and that the sensors are not dead or stuck."
         )
-    background = estimate_background(seconds, ppm, clean, instruments)
+    background = estimate_background(seconds, ppm, from_deg, clean, instruments)
     excess = np.where(usable[:, None], ppm - background.level, np.nan)
     signal = Signal(
-        seconds,
-        speed,
-        from_deg,
-        weather.stability,
-        excess,
-        background,
-        instruments,
-        network,
-        weather.height,
+        seconds, speed, from_deg, weather.stability, excess, background, instruments, network, weather.height
     )
-    estimator = Estimator(network, prior, torch.zeros((), dtype=torch.float64, device="cpu"))
-    spans = (
-        find_events(seconds, ppm, background, instruments)
-        if windows is None
-        else np.reshape(windows, (-1, 2))
-    )
-    vane = _vane_error(signal, estimator, spans)
-    signal = replace(signal, from_deg=(from_deg + vane) % 360)
-    found = estimator(signal.roses(spans))
-    if windows is None:
-        spans, found = _with_changes(signal, estimator, spans, found)
-
-    fitted, counts, stability = (
-        np.full(ppm.shape, np.nan),
-        np.zeros(len(spans), int),
-        np.full(len(spans), np.nan),
-    )
-    for w, span in enumerate(spans):
-        if len(rows := signal.rows(*span)):
-            flux = estimator.family.all_round(found.choice.take(torch.tensor([w])), found.apparent[w]).numpy()
-            heading = np.rint(signal.from_deg[rows] * len(flux) / 360).astype(int) % len(flux)
-            fitted[rows] = background.level[rows] + flux[heading] / speed[rows, None]
-            counts[w], stability[w] = len(rows), weather.stability[rows].mean()
-    plumes = {**estimator.family.describe(found.choice), "unexplained": found.unexplained}
-    plumes["turn_deg"] = plumes["turn_deg"] + vane
-    details = {name: np.where(counts > 0, value.numpy(), np.nan) for name, value in plumes.items()}
-    return Estimates(
-        spans,
-        found.rate.numpy(),
-        found.lower.numpy(),
-        found.upper.numpy(),
-        {"rows": counts, "stability": stability, **details},
-        background.level,
-        np.where(np.isnan(ppm), np.nan, fitted),
-        usable,
-        instruments,
-        vane,
-    )
+    return signal, ppm, usable
 
 
-def _vane_error(signal: Signal, estimator: Estimator, spans: Array) -> float:
-    """Degrees to add to the logged direction, if the plumes of many windows agree that the vane is off."""
-    if len(spans) < _AGREEING:
-        return 0.0
-    found = estimator(signal.roses(spans[:: -(-len(spans) // _SAMPLED)]), intervals=False)
-    turns = estimator.family.describe(found.choice)["turn_deg"][(found.rate > 0).any(1)].numpy()
-    if len(turns) < _AGREEING or abs(turns.mean()) < 3 * max(turns.std(), 2.5) / np.sqrt(len(turns)):
-        return 0.0
-    return float(turns.mean().round())
-
-
-def _with_changes(
-    signal: Signal, estimator: Estimator, events: Array, found: Estimate
-) -> tuple[Array, Estimate]:
-    """The events, cut wherever their rates clearly changed, and the estimate of each part."""
-    changes = [
-        find_rate_change(
-            signal, estimator, start, end, found.choice.take(torch.tensor([w])), found.apparent[w]
-        )
-        for w, (start, end) in enumerate(events)
-    ]
-    whole = np.array([change is None for change in changes], bool)
-    if whole.all():
-        return events, found
-    cut = np.array(
-        [
-            span
-            for (start, end), at in zip(events, changes, strict=True)
-            if at
-            for span in ((start, at), (at, end))
-        ]
-    )
-    parts, more = _with_changes(signal, estimator, cut, estimator(signal.roses(cut)))
-    spans = np.concatenate([events[whole], parts])
-    order = np.argsort(spans[:, 0])
-    return spans[order], Estimate(
-        *(torch.cat([a[whole], b])[order] for a, b in zip(found, more, strict=True))
-    )
+def _details(signal: Signal, spans: Array, rose: Rose, draws: Draws) -> dict[str, Array]:
+    rows = np.array([len(signal.rows(*span)) for span in spans])
+    minutes, flux = rose.minutes.numpy(), rose.flux.numpy()
+    instruments = ((rose.noise**2 + rose.doubt[:, None] ** 2) * rose.speed**2).numpy()
+    left = (((flux - draws.level) ** 2 - 4 * instruments).clip(0) * minutes).sum((1, 2))
+    plumes = {
+        "wander_deg": np.median(WANDERS[draws.plume[..., WANDER]], axis=0),
+        "turn_deg": np.median(TURNS[draws.plume[..., TURN]], axis=0),
+        "depth": np.median(DEPTHS[draws.plume[..., DEPTH]], axis=0),
+        "unexplained": (left / (flux**2 * minutes).sum((1, 2)).clip(1e-30)).clip(max=1),
+    }
+    return {
+        "rows": rows,
+        "stability": rose.stability.numpy(),
+        **{name: np.where(rows > 0, value, np.nan) for name, value in plumes.items()},
+        "watched": (rows * time_step(signal.seconds) / np.diff(spans)[:, 0]).clip(max=1),
+    }

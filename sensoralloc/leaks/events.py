@@ -1,14 +1,18 @@
 """Finding when something leaked, and when the rates changed."""
 
+from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
 from sensoralloc._checks import Array
-from sensoralloc.field.estimator import Estimator
-from sensoralloc.field.family import Choice
+from sensoralloc.field.constants import MODEL
+from sensoralloc.field.network import LeakPrior
+from sensoralloc.field.quick_fit import nearest_class, prior_scale, typical_flux
 from sensoralloc.field.rose import EVENT_SIGMAS
 from sensoralloc.inverse.reweighted import fit, predict
 from sensoralloc.leaks.background import Background
@@ -19,6 +23,7 @@ _SMOOTHING = 600.0  # s over which a faint plume is averaged out of the noise
 _PAUSE = 3600.0  # s without gas that end an event; the plume often slips between sensors for less
 _LEAST_GAS = 300.0  # s of raised readings that make an event
 _LONGEST = 12 * 3600.0  # s; a longer event is cut into equal parts, over which the air changes less
+_MOST_QUIET = 750  # windows between two events: a year's worth, so that a stray date costs little
 _SHORTEST = 2700.0  # s on either side of a change of rates
 _CHANGE_EVIDENCE = 25.0  # the drop in deviance that a change must earn: five standard errors
 _CHANGE_TIMES = 6  # that are tried in an event, and again about the best of them
@@ -47,29 +52,43 @@ def find_events(seconds: Array, ppm: Array, background: Background, instruments:
     return np.array(events, float).reshape(-1, 2)
 
 
-def find_rate_change(
-    signal: Signal, estimator: Estimator, start: float, end: float, plume: Choice, rates: torch.Tensor
-) -> float | None:
-    """When the rates changed by three times or more, or moved to another source, if they clearly did.
+def split_at_changes(signal: Signal, prior: LeakPrior, events: Array) -> Array:
+    """The `events` (E, 2), cut wherever their rates clearly changed (binary segmentation)."""
+    network, like = signal.network, torch.zeros((), dtype=torch.float64)
+    sizes = np.broadcast_to(network.sizes, len(network.sources)).copy()
+    paths, origins, widths = [like.new_tensor(part) for part in (network.paths, network.origins, sizes)]
+    table = cache(lambda stability: typical_flux(paths, origins, widths, like.new_tensor([stability]))[0])
 
-    `plume` and `rates` (p,) are those that were fitted to the whole event.
-    """
+    def parts(start: float, end: float) -> list[tuple[float, float]]:
+        change = _rate_change(signal, table, prior_scale(prior, like), start, end)
+        return [(start, end)] if change is None else parts(start, change) + parts(change, end)
+
+    return np.array([part for event in events for part in parts(*event)]).reshape(-1, 2)
+
+
+def _rate_change(
+    signal: Signal, table: Callable[[float], Tensor], scale: Tensor, start: float, end: float
+) -> float | None:
+    """When the rates changed by three times or more, or moved to another source, if they clearly did."""
     times = signal.seconds[signal.rows(start + _SHORTEST, end - _SHORTEST)]
-    if len(times) == 0 or not rates.any():
+    if len(times) == 0:
         return None
+    event = signal.roses(np.array([(start, end)]))
+    typical, whole = table(float(nearest_class(event)[0])), event.cells(MODEL.field_dispersion)
+    rates = fit(typical[event.sector], whole, scale / event.shear)
     for _ in range(2):
         places = np.linspace(0, len(times) - 1, _CHANGE_TIMES).round().astype(int)
         spans = np.array([span for time in times[places] for span in ((start, time), (time, end))])
         rose = signal.roses(spans).take(torch.arange(len(spans)))
-        cells, whole = rose.cells(), rates.expand(len(spans), -1)
-        # Both parts keep the floor of the whole event, so that every split is judged alike.
-        weight = rose.minutes.sum((1, 2))
-        cells = cells._replace(floor=(weight @ cells.floor[:, 0] / weight.sum()).expand_as(cells.floor))
-        forward = estimator.family.forward(
-            Choice(*(part.expand(len(spans)) for part in plume)), 2 * rose.sector
+        # Both parts keep the errors of the whole event, so that every split is judged alike.
+        cells, forward, same = (
+            rose.cells(MODEL.field_dispersion, event.peak()),
+            typical[rose.sector],
+            rates.expand(len(spans), -1),
         )
-        apart = fit(forward, cells, estimator.scale / rose.shear, passes=2, start=whole)
-        evidence = (cells.deviance(predict(forward, whole)) - cells.deviance(apart.level)).view(-1, 2).sum(1)
+        apart = fit(forward, cells, scale / rose.shear, passes=2, start=same)
+        gains = cells.log_likelihood(predict(forward, apart)) - cells.log_likelihood(predict(forward, same))
+        evidence = 2 * gains.view(-1, 2).sum(1)
         best = int(evidence.argmax())
         if evidence[best] < _CHANGE_EVIDENCE / 2:
             return None
@@ -77,9 +96,19 @@ def find_rate_change(
         times = times[places[max(best - 1, 0)] : places[min(best + 1, _CHANGE_TIMES - 1)] + 1]
     # Sources count by the gas that both parts would see, so that a change of wind is not one of rate.
     pair = slice(2 * best, 2 * best + 2)
-    first, second = apart.rates[pair] * (forward * rose.minutes[..., None])[pair].sum((1, 2)).amin(0)
+    first, second = apart[pair] * (forward * rose.minutes[..., None])[pair].sum((1, 2)).amin(0)
     changed = evidence[best] > _CHANGE_EVIDENCE and (first - second).abs().sum() > (first + second).sum() / 2
     return change if changed else None
+
+
+def between(events: Array, end: float) -> Array:
+    """(Q, 2): the rest of a log that runs from 0 to `end`, in windows like those of the `events` (E, 2)."""
+    quiet: list[tuple[float, float]] = []
+    for first, last in np.concatenate([[0], events.ravel(), [end]]).reshape(-1, 2):
+        if last > first:
+            parts = min(int(np.ceil((last - first) / _LONGEST)), _MOST_QUIET)
+            quiet += pairwise(np.linspace(first, last, parts + 1))
+    return np.array(quiet).reshape(-1, 2)
 
 
 def _raised(excess: pd.Series, noise: float, wander: float, doubt: Array) -> np.ndarray:

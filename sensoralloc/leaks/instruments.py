@@ -16,6 +16,7 @@ from sensoralloc._checks import Array
 Mask = NDArray[np.bool_]
 
 MAD_TO_STD = 1.4826
+AMBIENT = 2.0  # ppm
 _STUCK = 3600.0  # s for which no fine sensor repeats one value
 _LEAST_NOISE = 0.003  # ppm
 _IN_AMBIENT_AIR = 1.0  # ppm; a log above this holds the background, so a zero in it is no reading
@@ -49,7 +50,9 @@ def examine(seconds: Array, ppm: Array, clean: Mask) -> Instruments:
     in_ambient_air = any(
         np.median(ppm[rows, j]) > _IN_AMBIENT_AIR for j, rows in enumerate(read) if len(rows)
     )
-    faulty = (ppm <= 0) & in_ambient_air
+    # A reading of zero or less is a fault, unless the sensor's own noise could have given it.
+    scatter = np.array([_scatter(ppm[rows, j]) for j, rows in enumerate(read)])
+    faulty = (ppm <= 0) & (AMBIENT - ppm > 5 * scatter) & in_ambient_air
     read = [rows[~faulty[rows, j]] for j, rows in enumerate(read)]
     step = np.array([time_step(seconds[rows]) for rows in read])
     habits = np.array([_habits(ppm[rows, j], clean[rows, j]) for j, rows in enumerate(read)])
@@ -57,6 +60,8 @@ def examine(seconds: Array, ppm: Array, clean: Mask) -> Instruments:
     jump, digit, holds, calmest = habits.T
     jump = np.where(np.isnan(jump), np.fmin(calmest, np.fmin(_median(jump), _median(calmest))), jump)
     digit, holds = (np.where(np.isnan(each), _median(each), each) for each in (digit, holds))
+    if np.isnan(jump).all():  # no sensor has ever changed, so none has shown that it works
+        faulty |= np.isfinite(ppm) & (np.isfinite(ppm).sum(0) >= _ENOUGH)
     jump, digit, holds = np.nan_to_num(jump), np.nan_to_num(digit), np.nan_to_num(holds, nan=1)
     coarse = jump < 1.5 * digit
     noise = np.maximum(np.where(coarse, digit / 2, MAD_TO_STD * jump / np.sqrt(2)), _LEAST_NOISE)
@@ -93,6 +98,14 @@ def _habits(values: Array, clean: Mask) -> tuple[float, float, float, float]:
     # One that is often in clean air and hardly moves there is blind to less than its least jump.
     still = clean.sum() > 5 * _ENOUGH and len(starts) >= _ENOUGH
     return jumps.min() if still else np.nan, digit, max(usual, still * clean.sum() / _ENOUGH), calmest
+
+
+def _scatter(values: Array) -> float:
+    """The noise that the changes between `values` suggest, or 0 if they hardly ever change."""
+    jumps = np.abs(np.diff(values))
+    return (
+        MAD_TO_STD * float(np.median(jumps[jumps > 0])) / np.sqrt(2) if (jumps > 0).sum() >= _ENOUGH else 0.0
+    )
 
 
 def _runs(values: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

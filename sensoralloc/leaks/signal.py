@@ -40,6 +40,9 @@ class Signal:
         first, last = np.searchsorted(self.seconds, [start, end])
         return first + np.flatnonzero(np.isfinite(self.excess[first:last]).any(axis=1))
 
+    def sectors(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.rint(self.from_deg[rows] * SECTORS / 360).astype(int) % SECTORS
+
     def roses(self, spans: Array) -> Rose:
         """The windows `spans` (W, 2), in seconds."""
         n = self.excess.shape[1]
@@ -48,8 +51,7 @@ class Signal:
         for w, span in enumerate(spans):
             if len(rows := self.rows(*span)):
                 # No matrix product: NumPy's threads would fight torch's between one window and the next.
-                sector = np.rint(self.from_deg[rows] * SECTORS / 360).astype(int) % SECTORS
-                cell, excess = (sector[:, None] * n + np.arange(n)).ravel(), self.excess[rows]
+                cell, excess = (self.sectors(rows)[:, None] * n + np.arange(n)).ravel(), self.excess[rows]
                 read, wind = np.isfinite(excess), self.speed[rows, None]
                 counts[w], speed[w], flux[w] = (
                     np.bincount(cell, np.where(read, each, 0).ravel(), SECTORS * n).reshape(SECTORS, n)

@@ -15,26 +15,23 @@ from torch import Tensor
 from sensoralloc._checks import Array
 from sensoralloc.field import plume
 from sensoralloc.field.air import standard_speed, wind_at_height
+from sensoralloc.field.constants import MODEL
+from sensoralloc.field.emitters import SIZE_LOG_STD
 from sensoralloc.field.network import HEIGHT, LeakPrior, Network
-from sensoralloc.field.posterior import RISE_CHANCES, RISES
-from sensoralloc.field.rose import CALM, LASTING, PUFFS, SECTORS, Rose, by_occupancy, gustiness
+from sensoralloc.field.quick_fit import NODES, nearest_class, prior_scale, typical_flux
+from sensoralloc.field.rose import CALM, SECTORS, Rose, by_occupancy, gustiness, relative_variance
 from sensoralloc.field.wind.weather import STANDARD_MAST, Weather
+from sensoralloc.inverse.reweighted import fit
 from sensoralloc.planning import stretches
 
-#: Of the logarithm of a leak's size: nine leaks in ten lie within a factor of 2.3 of the median.
-SIZE_SPREAD = 0.5
-#: Standard deviations: of a leak's height in metres, of the vane in degrees, and of the rest in logarithms.
-ERRORS = {"height": 0.4, "vane": 4.0, "wander": 0.3, "spread": 0.4, "depth": 0.35, "amplitude": 0.2}
+#: What the simulation varies and the model does not: a leak's height in metres, and the log of its spread.
+HEIGHT_STD, SPREAD_LOG_STD = 0.4, 0.4
 #: Metres from a leak at which the plume is wrong by a factor of e. The doubt falls as one over the distance.
 NEAR_FIELD = 3.0
 #: Metres within which two sensors meet the same puffs, so that standing together averages nothing away.
 SHARED_AIR = 5.0
 #: The share of a reading's noise that is an error of its background, and so does not average out.
 BACKGROUND = 0.2
-#: Points on a beam in a search. The typical plume is wide, and needs fewer than the estimator's narrowest.
-NODES = 16
-#: The share of the estimator's scatter that is drawn as such. The plume's errors are the rest.
-STEADY_SHARE = 0.3
 _AT_ONCE = 64  # windows whose plumes are in memory
 _SECTORS_KEPT = 18  # in a window; the rest hold a few minutes in all
 
@@ -73,7 +70,7 @@ class SiteModel:
     def leaks(self, size: int, rng: np.random.Generator) -> Array:
         """(size, p): rates in kg/h, from the prior."""
         shape = size, len(self.prior.rate)
-        sizes = self.prior.rate * np.exp(SIZE_SPREAD * rng.standard_normal(shape) - SIZE_SPREAD**2 / 2)
+        sizes = self.prior.rate * np.exp(SIZE_LOG_STD * rng.standard_normal(shape) - SIZE_LOG_STD**2 / 2)
         return sizes * (rng.random(shape) < self.prior.probability)
 
     def stretches(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -104,8 +101,8 @@ class SiteModel:
             1, mast_height=HEIGHT, height=network.source_heights, stability=stability[:, None]
         )
 
-        def error(name: str, *shape: int) -> Array:
-            return ERRORS[name] * rng.standard_normal((size, *shape))
+        def error(std: float, *shape: int) -> Array:
+            return std * rng.standard_normal((size, *shape))
 
         rates = self.leaks(size, rng) if rates is None else rates
         most = max(1, np.count_nonzero(rates, axis=1).max())
@@ -113,13 +110,14 @@ class SiteModel:
         rate, own_shear = (np.take_along_axis(each, leaks, 1) for each in (rates, shear))
         places = self.origins[leaks]
         places[..., :2] += rng.uniform(-0.5, 0.5, (size, most, 2)) * self.sizes[leaks][..., None]
-        rise = plume.rise(self.tensor(rate), self.tensor(speed.mean(1)[:, None] * own_shear)).cpu().numpy()
-        places[..., 2] = np.abs(places[..., 2] + error("height", most)) + rise * rng.choice(
-            RISES, rate.shape, p=RISE_CHANCES
+        rise = plume.RISE * rate**0.75 / (speed.mean(1)[:, None] * own_shear)
+        rise *= np.abs(MODEL.rise + error(MODEL.rise_std, 1))
+        places[..., 2] = np.abs(places[..., 2] + error(HEIGHT_STD, most)) + rise
+        true_class = torch.from_numpy(
+            np.where(np.isnan(stability), 2.5 + error(MODEL.unknown_class_std), stability)
         )
-        depth = plume.typical_depth(self.tensor(stability).nan_to_num(2.5)) * self.tensor(
-            np.exp(error("depth"))
-        )
+        wander = np.hypot(plume.typical_wander(true_class).numpy(), MODEL.meander)
+        spread = plume.typical_spread(torch.from_numpy(network.source_heights[leaks])).numpy()
         parts = {
             "minutes": np.floor(minutes + 0.5) if self.hours > 0.5 else minutes,
             "speed": (run + 1e-9) / (minutes + 1e-9),
@@ -127,14 +125,14 @@ class SiteModel:
             "shear": shear,
             "rates": rates,
             "places": places,
-            "strength": rate / own_shear * np.exp(error("amplitude", most)),
-            "from_deg": sector * 360 / SECTORS + error("vane", 1),
-            "wander": plume.WANDER * np.exp(error("wander")),
-            "spread": plume.SPREAD * np.exp(error("spread", most) - 0.3),
+            "strength": rate / own_shear * np.exp(error(MODEL.window_error, most)),
+            "from_deg": sector * 360 / SECTORS + error(MODEL.turn_std, 1),
+            "wander": wander * np.exp(error(MODEL.wander_log_std)),
+            "spread": spread * np.exp(error(SPREAD_LOG_STD, most)),
+            "depth": plume.typical_depth(true_class).numpy()[:, None] * np.exp(error(MODEL.depth_log_std, 1)),
         }
         return Scenarios(
             sector=torch.as_tensor(sector, device=self.like.device),
-            depth=depth[:, None],
             seed=int(rng.integers(2**62)),
             **{name: self.tensor(part) for name, part in parts.items()},
         )
@@ -166,7 +164,7 @@ class SiteModel:
 
         minutes, speed = s.minutes[..., None].expand(-1, -1, n), s.speed[..., None].expand(-1, -1, n)
         gusty = gustiness(paths).expand(size, -1)
-        scatter = (STEADY_SHARE * gusty[:, None] * (LASTING**2 + PUFFS / minutes.clamp(min=1))).log1p()
+        scatter = (relative_variance(minutes.clamp(min=1), gusty[:, None])).log1p()
         noise = self.noise_ppm * (1 / minutes.clamp(min=1) + BACKGROUND**2).sqrt()
         background = torch.full_like(zero[:, 0], BACKGROUND * self.noise_ppm)
         flux = gas * (scatter.sqrt() * puffs - scatter / 2).exp() + speed * (
@@ -175,17 +173,17 @@ class SiteModel:
         return Rose(s.sector, minutes, speed, flux, noise, background, gusty, s.stability, s.shear)
 
     def typical_flux(self, paths: Tensor, classes: Tensor) -> Tensor:
-        """(D, 36, n, p): what the estimator first assumes in each sector, in D stability `classes`."""
-        return plume.flux(
-            paths,
-            self.tensor(self.origins)[None],
-            self.tensor(self.sizes)[None],
-            self.tensor(np.arange(SECTORS) * 360 / SECTORS)[None],
-            wander=self.like.new_full((1,), plume.WANDER),
-            spread=self.like.new_full((1, 1), plume.SPREAD),
-            depth=plume.typical_depth(classes)[None],
-            nodes=NODES,
-        )[0]
+        """(D, 36, n, p): the typical plume in each sector, in D stability `classes`."""
+        return typical_flux(paths, self.tensor(self.origins), self.tensor(self.sizes), classes)
+
+    def quick_rates(self, paths: Tensor, rose: Rose) -> Tensor:
+        """(B, p): the rates by IRLS under the typical plume. It is differentiable."""
+        classes, which = nearest_class(rose).unique(return_inverse=True)
+        table = self.typical_flux(paths, classes).flatten(0, 1)
+        rows = which[:, None] * SECTORS + rose.sector
+        forward = table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+        cells, scale = rose.cells(MODEL.search_dispersion), prior_scale(self.prior, self.like)
+        return fit(forward, cells, scale / rose.shear) * rose.shear
 
     def tensor(self, values: Array) -> Tensor:
         return torch.as_tensor(values).to(self.like)

@@ -1,4 +1,4 @@
-"""The search on a site: SBA through the core of the field estimator, from a few quick starts."""
+"""The search on a site: SBA through the quick fit (IRLS), from a few quick starts."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,9 +13,6 @@ from sensoralloc._running import Progress, Report
 from sensoralloc.design import feasible
 from sensoralloc.design.feasible import NoRoomError, host
 from sensoralloc.design.steps import Adam, step_sizes
-from sensoralloc.field.estimator import beliefs
-from sensoralloc.field.rose import SECTORS
-from sensoralloc.inverse.reweighted import fit
 from sensoralloc.planning.freedom import Freedom
 from sensoralloc.planning.scenarios import Scenarios, SiteModel
 from sensoralloc.planning.seating import Seating
@@ -28,15 +25,8 @@ STEP = 0.15
 
 
 def squared_errors(model: SiteModel, paths: Tensor, scenarios: Scenarios) -> Tensor:
-    """(B,): the core's error under the typical plume, for `paths` (n, 2, 3) about the model's centre."""
-    rose = model.observe(paths, scenarios)
-    classes, which = rose.stability.round().nan_to_num(2.5).unique(return_inverse=True)
-    table = model.typical_flux(paths, classes).flatten(0, 1)
-    rows = which[:, None] * SECTORS + rose.sector
-    forward = table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
-    scale = beliefs(model.prior, model.like).scale
-    rates = fit(forward, rose.cells(), scale / rose.shear).rates * rose.shear
-    return (rates - scenarios.rates).square().sum(1)
+    """(B,): the error of the quick fit for `paths` (n, 2, 3) about the model's centre."""
+    return (model.quick_rates(paths, model.observe(paths, scenarios)) - scenarios.rates).square().sum(1)
 
 
 class Search:

@@ -10,7 +10,8 @@ import torch
 from sensoralloc._checks import Array
 from sensoralloc.design import feasible
 from sensoralloc.design.feasible import NoRoomError, host
-from sensoralloc.field.rose import LASTING, PUFFS, gustiness
+from sensoralloc.field.constants import MODEL
+from sensoralloc.field.rose import gustiness, relative_variance
 from sensoralloc.planning.freedom import Freedom
 from sensoralloc.planning.scenarios import BACKGROUND, NEAR_FIELD, SiteModel, distance
 
@@ -34,12 +35,13 @@ class Seating:
         noise = (model.noise_ppm * windows.speed[..., None, None]) ** 2 * (
             1 / minutes.clamp(min=1) + 2 * BACKGROUND**2
         )
-        scatter, parts = LASTING**2 + PUFFS / minutes.clamp(min=1e-3), [np.empty((0, *windows.rates.shape))]
+        parts = [np.empty((0, *windows.rates.shape))]
         for some in model.tensor(paths - model.centre).split(max(1, 1000 // len(rate))) if len(paths) else ():
             gas = rate * model.typical_flux(some, torch.full_like(rate[:1], 2.5))[0, windows.sector]
-            count = (
-                gas**2 / (noise + gustiness(some)[:, None] * scatter * (gas + _STRAY * rate.mean()) ** 2)
-            ).sum(1)
+            scatter = relative_variance(
+                minutes.clamp(min=1e-3), gustiness(some)[:, None], MODEL.field_dispersion
+            )
+            count = (gas**2 / (noise + scatter * (gas + _STRAY * rate.mean()) ** 2)).sum(1)
             doubt = (NEAR_FIELD / distance(some, model.tensor(model.origins)[None]).clamp(min=1)) ** 2
             parts.append(host(count / (1 + count * doubt)).swapaxes(0, 1))
         return np.concatenate(parts).astype(np.float32)

@@ -12,7 +12,7 @@ import ipywidgets as widgets
 from sensoralloc import examples
 from sensoralloc._checks import Array
 from sensoralloc.display.figures import captioned, publish
-from sensoralloc.display.plan_report import bullets
+from sensoralloc.display.reports import bullets
 from sensoralloc.field import pad
 from sensoralloc.studio.editor import Editor
 from sensoralloc.studio.form import DEFAULTS, FIELDS, Form, flow, in_plain_words

@@ -5,16 +5,21 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import torch
 
 from sensoralloc import _checks as check
 from sensoralloc.field.air import Air
+from sensoralloc.field.constants import MODEL
 from sensoralloc.field.network import as_network, as_prior
-from sensoralloc.field.posterior import LEVEL
+from sensoralloc.field.rates import LEVEL
 from sensoralloc.files import FilePath, LogPaths
 from sensoralloc.files.options import Columns, ReadOptions
 from sensoralloc.leaks import tables
 from sensoralloc.leaks.estimating import estimate_rates, settle_log
+from sensoralloc.leaks.findings import left_out, warnings
+from sensoralloc.leaks.inventory import Ledger, block_edges, inventory_table, totals_table
 from sensoralloc.workflows.estimate_inputs import LogFiles, read_monitoring
 from sensoralloc.workflows.folders import ESTIMATE_FILES, check_folder
 from sensoralloc.workflows.leak_report import FORMAT_VERSION, LeakReport, write_report
@@ -48,18 +53,21 @@ def estimate_leaks(
     length_unit: str | None = None,
     height_unit: str | None = None,
     rate_unit: str | None = None,
+    block_hours: float = 12.0,
     seed: int = 0,
+    device: str | torch.device = "cpu",
     on_read: Callable[[pd.DataFrame], object] | None = None,
 ) -> LeakReport:
-    """Estimate each source's leak rate, in kg/h with a 90% interval, from a log of methane and wind.
+    """Estimate a site's emissions and its leaks, with 90% intervals, from a log of methane and wind.
 
     Args:
         sources_file: the candidate sources, as for `read_sources`.
         sensors_file: the point sensors and beams, as for `read_sensors`. A plan's ``sensors.csv`` will do.
         readings_file: one or several tables of time and methane, as for `read_log`.
         wind_file: the wind, if it was logged apart from the methane.
-        windows_file: a table of ``start`` and ``end`` times. Without it, events are found in the log.
-        output_dir: where to write ``rates.csv``, ``summary.json``, ``rates.png`` and ``readings.png``.
+        windows_file: a table of ``start`` and ``end`` times. Without it, events are found in the log,
+            and the totals are of all of it.
+        output_dir: where to write ``report.html``, the tables as CSV, two pictures and ``summary.json``.
         leak_rate: the usual leak in kg/h, for sources whose file gives none. The readings overrule it.
         leak_probability: the chance that a source is leaking, likewise.
         mast_height: of the anemometer, in m. By default the wind is taken as that which carries the plume.
@@ -72,10 +80,14 @@ def estimate_leaks(
         station, declination: as for `read_wind`.
         concentration_unit: "ppm" or "ppb", for columns that do not say.
         columns, crs, length_unit, height_unit, rate_unit: as for `read_sources`, and for every file.
-        seed: is recorded, and changes nothing: the estimate involves no chance.
+        block_hours: the length of the blocks in `LeakReport.totals`.
+        seed: fixes the draws. Another one moves the numbers by a few percent.
+        device: where torch tabulates the plumes. The chains run on the CPU, on torch's number of threads.
         on_read: is given the table `LeakReport.how_read` before anything is computed. ``print`` will do.
     """
     check.count("seed", seed, at_least=0)
+    block_hours = check.number("block_hours", block_hours, above=0)
+    check.precision(device)
     air = Air(mast_height, stability, temperature, pressure)
     options = ReadOptions(
         columns=columns,
@@ -104,15 +116,26 @@ def estimate_leaks(
     if on_read is not None:
         on_read(read.how_read)
 
-    found = estimate_rates(network, prior, log, windows=read.windows)
+    period = np.array([0, (log.times[-1] - log.times[0]).total_seconds()])
+    block_edges(period if read.windows is None else read.windows, log.times[0], block_hours)  # may refuse
+    found = estimate_rates(network, prior, log, windows=read.windows, seed=seed, device=device)
+    ledger = Ledger(found)
+    inventory = inventory_table(ledger, read.sources.names, read.sources.frame)
     sensors, assumed = read.sensors.names, [*read.notes, *site_notes, *prior_notes, *air_notes]
     report = LeakReport(
         tables.rate_table(found, log, read.sources.names),
         tables.window_table(found, log),
         tables.health_table(found, log, sensors),
         *tables.series(found, log, sensors),
-        (*tables.warnings(found, log, network), *assumed, *tables.left_out(found, log, sensors)),
+        (
+            *warnings(found, inventory, log, network, read.sources.names),
+            *assumed,
+            *left_out(found, log, sensors),
+        ),
         how_read=read.how_read,
+        inventory=inventory,
+        totals=totals_table(ledger, log.times[0], block_hours),
+        _network=network,
     )
     if output_dir is not None:
         leaks = {"leak_rate": leak_rate, "leak_probability": leak_probability}
@@ -121,8 +144,13 @@ def estimate_leaks(
             "sensoralloc_version": version("sensoralloc"),
             "seed": seed,
             "inputs": read.inputs,
-            "settings": {**leaks, **asdict(air), **asdict(options), "seed": seed},
+            "settings": {**leaks, **asdict(air), **asdict(options), "block_hours": block_hours, "seed": seed},
             "interval_level": LEVEL,
+            "method": {
+                "draws": len(found.draws.rate),
+                "dispersion": found.dispersion,
+                "constants": asdict(MODEL),
+            },
             "log": {"start": log.times[0], "end": log.times[-1], **tables.row_counts(found, log)},
         }
         write_report(report, summary, Path(output_dir).expanduser())

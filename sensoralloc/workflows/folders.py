@@ -17,7 +17,15 @@ PLAN_FILES = (
     "report.html",
     "summary.json",
 )
-ESTIMATE_FILES = ("rates.csv", "rates.png", "readings.png", "summary.json")
+ESTIMATE_FILES = (
+    "rates.csv",
+    "inventory.csv",
+    "totals.csv",
+    "rates.png",
+    "readings.png",
+    "report.html",
+    "summary.json",
+)
 #: For each file argument, the path and SHA-256 of what was read.
 Inputs = Mapping[str, dict[str, str] | None]
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import io
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sensoralloc.files.export import write_bytes, write_csv, write_json
+from sensoralloc.field.network import Network
+from sensoralloc.files.export import four_digits, write_bytes, write_csv, write_json
+from sensoralloc.leaks.findings import DOUBTS, findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,11 +23,17 @@ class LeakReport:
     """What a log says about the leaks.
 
     Attributes:
-        rates: a row for each window and source: ``start``, ``end``, ``source``, ``rate_kg_h``, the 90%
-            interval ``lower_kg_h`` to ``upper_kg_h``, and ``status``. That is "detected"; "possible", if the
-            interval reaches zero; "not detected", a rate of zero with an upper limit; or "not observed",
-            with NaN for numbers, if no working sensor could have seen it leak.
-        windows: a row for each window: its usable rows, its likeliest plume and how well that fitted.
+        rates: a row for each window and listed source: ``start``, ``end``, ``source``, the leak's
+            ``rate_kg_h``, the 90% interval ``lower_kg_h`` to ``upper_kg_h``, the ``probability`` of a leak,
+            and ``status``. That is "detected"; "possible", if the interval reaches zero; "not detected", a
+            rate of zero with an upper limit; or "not observed", with NaN for the rate and its limits, if no
+            working sensor could have seen it leak.
+        inventory: the mass given off in the whole log, or in the windows that were given: ``source``,
+            ``kind``, ``mass_kg``, ``lower_kg``, ``upper_kg``, ``x``, ``y``, and a crew's ``rank``.
+            A kind is "listed", "unlisted", "off site", or "site" for the row that adds up the first two.
+        totals: the site's ``rate_kg_h`` in each block of time, and over the 7 and 90 days that end with it,
+            each with its interval.
+        windows: a row for each window: its usable rows, its plume and how well that fitted.
         sensors: a row for each sensor: its readings used, missing and faulty, its noise and background.
         measured, background, fitted: ppm, with a row for each time and a column for each sensor.
         notes: what was assumed or left out.
@@ -41,11 +48,34 @@ class LeakReport:
     fitted: pd.DataFrame
     notes: tuple[str, ...]
     how_read: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    inventory: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    _network: Network | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         leaks = self.rates[self.rates["rate_kg_h"] > 0]
         shown = leaks.to_string(index=False, max_rows=20, float_format="{:.3g}".format)
-        return "\n".join([shown if len(leaks) else "No source was found to leak.", "", *self.notes])
+        rates = shown if len(leaks) else "No source was found to leak."
+        return "\n".join([*self.findings, "", rates, "", *self.notes])
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The result in a few sentences, after any reason to doubt it."""
+        doubts = [note for note in self.notes if note.startswith(DOUBTS)]
+        return (*doubts, *findings(self.inventory, self.totals)) if len(self.inventory) else ()
+
+    def plot_totals(self) -> Figure:
+        """The site's rate over time, with its rolling means."""
+        from sensoralloc.display.inventory import totals_figure
+
+        return totals_figure(self.totals)
+
+    def plot_map(self) -> Figure:
+        """The site with the mass from each source, any unlisted one, and the bearing of any neighbour."""
+        from sensoralloc.display.inventory import map_figure
+
+        assert self._network is not None
+        return map_figure(self.inventory, self._network.paths)
 
     def plot_rates(self) -> Figure:
         """Each source's rate and interval over time."""
@@ -62,17 +92,16 @@ class LeakReport:
 
 def write_report(report: LeakReport, summary: dict[str, Any], folder: Path) -> None:
     """Draw everything first, so that a failure leaves the files of an earlier run together."""
-    import matplotlib
+    from sensoralloc.display.leak_report import report_html
+    from sensoralloc.display.reports import png
 
-    from sensoralloc.display.style import STYLE
-
-    pictures = {"rates.png": io.BytesIO(), "readings.png": io.BytesIO()}
-    with matplotlib.rc_context(STYLE):
-        report.plot_rates().savefig(pictures["rates.png"], format="png")
-        report.plot_readings().savefig(pictures["readings.png"], format="png")
-    tables = {name: getattr(report, name).to_dict("records") for name in ("sensors", "windows", "how_read")}
-    numbers = report.rates.select_dtypes(float).map(lambda value: float(f"{value:.4g}"))
-    write_csv(folder / "rates.csv", report.rates.assign(**numbers))
-    write_json(folder / "summary.json", {**summary, **tables, "notes": report.notes})
-    for name, picture in pictures.items():
-        write_bytes(folder / name, picture.getvalue())
+    names = "inventory", "sensors", "windows", "how_read"
+    summary = summary | {"findings": report.findings}
+    summary |= {name: getattr(report, name).to_dict("records") for name in names} | {"notes": report.notes}
+    pictures = {"rates.png": png(report.plot_rates), "readings.png": png(report.plot_readings)}
+    page = report_html(summary, png(report.plot_map), png(report.plot_totals), pictures["readings.png"])
+    for name in ("rates", "inventory", "totals"):
+        write_csv(folder / f"{name}.csv", four_digits(getattr(report, name), exact=("x", "y", "lat", "lon")))
+    write_json(folder / "summary.json", summary)
+    for name, content in {**pictures, "report.html": page.encode()}.items():
+        write_bytes(folder / name, content)

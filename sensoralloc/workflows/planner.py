@@ -45,6 +45,9 @@ class Planner:
         self.height = float(np.clip(2.0, *limits.heights))
         network, network_notes = as_network(site.sources, site.rules.existing, self.height)
         prior, prior_notes = as_prior(site.sources, assumed.leak_rate, assumed.leak_probability)
+        if np.any(prior.normal):
+            prior = replace(prior, normal=0.0)
+            prior_notes.append("A plan leaves normal emissions out. They make small leaks harder to see.")
         air = replace(
             request.air, mast_height=request.air.mast_height or site.weather.height or STANDARD_MAST
         )
@@ -110,9 +113,9 @@ class Planner:
         """The layout and the existing sensors, named and rounded as they are written."""
         return tables.sensor_table(layout, self.freedom, self.site.sources.frame)
 
-    def score(self, layout: Array) -> Scores:
+    def score(self, layout: Array, *, quick: bool = False) -> Scores:
         """The errors that a layout leaves, on winds that no search sees. All layouts meet the same leaks."""
-        return self._trial(tables.as_paths(self.table(layout))).score()
+        return self._trial(tables.as_paths(self.table(layout))).score(quick=quick)
 
     def plan(self, layout: Array, report: Report, status: str = "finished") -> SitePlan:
         """The case for a layout: its scores beside those of other layouts, and of other counts."""
@@ -124,9 +127,10 @@ class Planner:
         layouts = {"This plan": tables.as_paths(sensors), **self._rivals(n_sensors, notes)}
         prior, size = self._scored.prior, self.request.assumed.detect_rate
         rates = np.where(prior.rate * prior.probability > 0, size or prior.rate, 0.0)
-        trials = {name: self._trial(paths) for name, paths in layouts.items()}
-        scores = {name: trial.score() for name, trial in trials.items()}
-        chances = {name: trial.chances(rates) for name, trial in trials.items()}
+        scores, chances = {}, {}
+        for name, paths in layouts.items():
+            trial = self._trial(paths)
+            scores[name], chances[name] = trial.score(), trial.chances(rates)
         curve = {n_sensors: scores["This plan"]}
 
         def meets_target(count: int) -> bool:
@@ -155,7 +159,7 @@ class Planner:
             _site=self.site,
             _model=self._scored,
             _layouts=layouts,
-            _method=trials["This plan"].describe(),
+            _method=trial.describe(),
         )
 
     def own_paths(self) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 
 from sensoralloc._checks import Array
 from sensoralloc.files import FilePath
-from sensoralloc.files.export import write_bytes, write_csv, write_json
+from sensoralloc.files.export import four_digits, write_bytes, write_csv, write_json
 from sensoralloc.files.layouts import write_layout
 from sensoralloc.files.tables.columns import listing
 from sensoralloc.planning.scenarios import SiteModel
@@ -29,7 +28,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SitePlan:
-    """A layout and the case for it. Every score comes from the estimator of `estimate_leaks`, run on
+    """A layout and the case for it. Every score comes from the posterior of `estimate_leaks`, run on
     simulated windows of wind that the search did not see.
 
     An error is the root mean square error of the estimated rates, in kg/h. ``error_left`` is that as a share
@@ -149,26 +148,18 @@ class SitePlan:
     def write(self, folder: FilePath) -> None:
         """Write ``sensors.csv``, ``sensors.geojson``, ``source_scores.csv``, ``map.png``, ``report.html``,
         ``summary.json`` and, for a site on the map, ``sensors.kml``. Each appears whole or not at all."""
-        import matplotlib
-
         from sensoralloc.display.plan_report import report_html
-        from sensoralloc.display.style import STYLE
+        from sensoralloc.display.reports import png
 
         check_folder(folder, PLAN_FILES, self._site.inputs)
         # Draw everything first, so that a failure leaves the files of an earlier run together.
-        pictures = [io.BytesIO() for _ in range(3)]
-        with matplotlib.rc_context(STYLE):
-            for plot, picture in zip(
-                (self.plot_map, self.plot_sources, self.plot_curve), pictures, strict=True
-            ):
-                plot().savefig(picture, format="png")
+        pictures = [png(plot) for plot in (self.plot_map, self.plot_sources, self.plot_curve)]
         summary = self._summary()
-        report = report_html(summary, *(picture.getvalue() for picture in pictures))
+        report = report_html(summary, *pictures)
         target = Path(folder).expanduser()
         write_layout(target, self.sensors)
-        numbers = self.sources.select_dtypes(float).map(lambda value: float(f"{value:.4g}"))
-        write_csv(target / "source_scores.csv", self.sources.assign(**numbers))
-        write_bytes(target / "map.png", pictures[0].getvalue())
+        write_csv(target / "source_scores.csv", four_digits(self.sources))
+        write_bytes(target / "map.png", pictures[0])
         write_bytes(target / "report.html", report.encode())
         write_json(target / "summary.json", summary)
 

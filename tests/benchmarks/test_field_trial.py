@@ -1,6 +1,6 @@
 """The field benchmark's scoring, and its record against the data when a copy is at hand.
 
-That is the folders ``metec``, ``stanford`` and ``chilbolton`` in the one that SENSORALLOC_DATA names.
+That is the folders ``metec``, ``stanford``, ``chilbolton`` and ``otm33a`` in SENSORALLOC_DATA.
 """
 
 import importlib
@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import sensoralloc as sa
+from sensoralloc.field.constants import MODEL
 
 ROOT = Path(__file__).parents[2]
 RECORD = json.loads((ROOT / "benchmarks" / "results" / "field_trial.json").read_text())
@@ -70,11 +71,13 @@ def test_a_missing_file_says_where_to_get_it(trial, tmp_path):
         trial.campaigns(tmp_path, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["METEC", "Stanford", "Chilbolton"])
+@pytest.mark.parametrize("name", ["METEC", "Stanford", "Chilbolton", "OTM 33A, NC", "OTM 33A, WY"])
 @pytest.mark.parametrize("mode", ["windows_given", "events_found"])
 def test_the_record_is_what_the_estimator_gives_today(trial, campaign, name, mode):
     site, recorded = campaign(name), dict(RECORD[name][mode])
-    today = trial.score(site.truth, site.estimate(find_events=mode == "events_found"))
+    report = site.estimate(find_events=mode == "events_found")
+    today = trial.score(site.truth, report)
+    assert report.inventory.mass_kg[0] == pytest.approx(recorded.pop("site_kg")[0], rel=0.01)
     ratios, expected = today.pop("over_metered"), recorded.pop("over_metered")
     for part in ratios:
         np.testing.assert_allclose(ratios[part], np.array(expected[part], float), rtol=0.01, atol=1e-3)
@@ -98,3 +101,12 @@ def test_the_week_as_csv_files_gives_the_rates_of_the_published_files(campaign):
     np.testing.assert_allclose(
         *(each.groupby("start").rate_kg_h.sum() for each in (ours, published)), rtol=0.1
     )
+
+
+def test_the_plumes_constants_are_those_that_prairie_grass_gives(trial):
+    if not (arcs := DATA / "prairie_grass" / "arcs.csv").is_file():
+        pytest.skip("SENSORALLOC_DATA has no prairie_grass/arcs.csv")
+    script = importlib.import_module("plume_fit")
+    for name, value in script.fit(script.read_arcs(arcs)).items():
+        assert getattr(MODEL, name) == pytest.approx(value, rel=0.02, abs=0.002), name
+    assert all(0.5 < row["across"] < 2 for row in script.compare(script.read_arcs(arcs)))

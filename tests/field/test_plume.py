@@ -7,7 +7,9 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from sensoralloc.field import plume
-from sensoralloc.field.family import DEPTHS, SHAPES
+from sensoralloc.field.constants import MODEL
+from sensoralloc.field.plume_tables import DEPTHS, WANDERS
+from sensoralloc.model import pasquill
 
 DENSITY = 0.6785  # kg/m³ of methane at 15 °C and one atmosphere
 
@@ -26,7 +28,7 @@ def points(*xyz):
 
 @pytest.mark.parametrize(("x", "y", "z"), [(50, 0, 2), (50, 4, 1), (200, -15, 6), (600, 30, 2)])
 def test_a_narrow_fan_is_the_gaussian_plume_with_its_reflection(x, y, z):
-    wide, tall = np.radians(5) * x, 0.07 * 50 * (x / 50) ** 0.9
+    wide, tall = np.radians(5) * x, 0.07 * x * (1 + x / 400) ** (1.21 * np.log(0.07 / 0.064) - 0.01)
     kg_m3 = norm.pdf(y, 0, wide) * (norm.pdf(z, 2, tall) + norm.pdf(z, -2, tall)) / 3600
     assert flux(points(x, y, z), wander=5, spread=0).item() == pytest.approx(1e6 * kg_m3 / DENSITY, rel=0.01)
 
@@ -46,6 +48,13 @@ def test_gas_goes_with_the_wind(from_deg, downwind):
     assert seen[downwind] > 1 and seen.sum() - seen[downwind] < 1e-6
 
 
+@pytest.mark.parametrize("stability", range(6))
+def test_near_the_source_the_depth_is_that_of_the_published_curves(stability):
+    classes = torch.tensor([float(stability)])
+    published = pasquill.spreads(torch.tensor([50.0]), classes)[1]
+    assert 50 * plume.typical_depth(classes) == pytest.approx(published, rel=0.1)
+
+
 BEAMS = {
     "across the plume": [(40, -60, 2), (40, 90, 2)],
     "a metre downwind of the source": [(1, -100, 2), (1, 140, 2)],
@@ -60,7 +69,7 @@ BEAMS = {
 @pytest.mark.parametrize("beam", BEAMS)
 @pytest.mark.parametrize(
     ("shape", "depth", "nodes", "error"),
-    [(SHAPES[0], DEPTHS[0], plume.NODES, 1e-3), (SHAPES[1], DEPTHS.min(), plume.NODES, 0.01)],
+    [((12, 1.2), MODEL.depth, plume.NODES, 1e-3), ((WANDERS[0], 0.4), DEPTHS[2], plume.NODES, 0.01)],
     ids=["typical", "narrowest"],
 )
 def test_a_beams_average_is_that_of_adaptive_quadrature(beam, shape, depth, nodes, error):

@@ -22,44 +22,40 @@ def window():
     forward, present = rng.lognormal(0, 1.5, (1, K, N, P)), np.ones((1, K, N))
     values = forward @ [3, 0, 0, 1, 0] * rng.lognormal(0, 0.3, (1, K, N))
     present[0, 1, 0] = 0
-    noise, scatter, offset = rng.uniform(0.1, 0.5, (3, 1, K, N))
-    parts = values, present, noise, scatter, np.full((1, 1, N), 0.7), offset
+    low, scatter, offset = rng.uniform(0.1, 0.5, (3, 1, K, N))
+    parts = values, present, scatter, low, low + 0.7, offset
     return torch.from_numpy(forward), Cells(*map(torch.from_numpy, parts)), torch.ones(1, P).double()
 
 
 def test_a_pass_is_generalised_least_squares_with_a_shared_zero_for_each_sensor(engine):
     forward, cells, scale = window()
     start = torch.tensor([[2.0, 1, 0, 0, 5]]).double()
-    values, present, noise, scatter, _, offset = (part.flatten().numpy() for part in cells)
+    values, present, scatter, low, high, offset = (part.flatten().numpy() for part in cells)
     matrix, read, sensor = forward.reshape(-1, P).numpy(), present > 0, np.arange(K * N) % N
-    covariance = np.diag(noise + scatter * (matrix @ start[0].numpy() + 0.7) ** 2)
+    level = matrix @ start[0].numpy()
+    covariance = np.diag(scatter * (level + low) * (level + high))
     covariance += np.outer(offset, offset) * (sensor[:, None] == sensor)
     whiten = np.linalg.inv(np.linalg.cholesky(covariance[read][:, read]))
     prior = np.diag(np.sqrt((TAIL + 1) / (TAIL + start[0].numpy() ** 2)))
     expected = nnls(np.vstack([whiten @ matrix[read], prior]), np.r_[whiten @ values[read], np.zeros(P)])[0]
-    np.testing.assert_allclose(
-        fit(forward, cells, scale, passes=1, start=start).rates[0], expected, atol=1e-9
-    )
+    np.testing.assert_allclose(fit(forward, cells, scale, passes=1, start=start)[0], expected, atol=1e-9)
 
 
 def test_the_gradient_runs_through_every_pass(engine):
     forward, cells, scale = window()
 
     def rates(forward, values):
-        return fit(forward, cells._replace(values=values), scale).rates
+        return fit(forward, cells._replace(values=values), scale)
 
     assert torch.autograd.gradcheck(rates, (forward.requires_grad_(), cells.values.requires_grad_()))
 
 
-def test_the_deviance_is_the_integral_of_the_weighted_misfit():
+def test_the_log_likelihood_is_the_integral_of_the_weighted_misfit():
     _, cells, _ = window()
-    cells, level = cells._replace(offset=0 * cells.offset), cells.values.flip(1)
+    level = cells.values.flip(1)
 
-    def integral(start, reading, present, noise, scatter):
-        return (
-            present
-            * quad(lambda t: 2 * (reading - t) / (noise + scatter * (t + 0.7) ** 2), start, reading)[0]
-        )
+    def integral(end, reading, present, scatter, low, high):
+        return present * quad(lambda t: (reading - t) / (scatter * (t + low) * (t + high)), 0, end)[0]
 
-    expected = sum(map(integral, *(part.flatten().tolist() for part in (level, *cells[:4]))))
-    assert cells.deviance(level).item() == pytest.approx(expected)
+    expected = sum(map(integral, *(part.flatten().tolist() for part in (level, *cells[:5]))))
+    assert cells.log_likelihood(level).item() == pytest.approx(expected)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,12 +14,17 @@ from sensoralloc.leaks.estimating import estimate_rates, settle_log
 
 @pytest.fixture(scope="session")
 def estimate():
-    """The estimate of simulated readings under the default prior, in windows that are given in hours."""
+    """The estimate of simulated readings under the default prior, in windows that are given in hours.
 
-    def run(network, readings, hours=None, **air):
+    Its `rate`, `lower`, `upper` and `probability` are those of the reported windows.
+    """
+
+    def run(network, readings, hours=None, chance=0.2, **air):
         weather = Weather(readings.speed, readings.from_deg, START + pd.to_timedelta(readings.seconds, "s"))
-        prior = LeakPrior(*np.tile([[2.0], [0.2]], len(network.sources)))
+        prior = LeakPrior(*np.tile([[2.0], [chance]], len(network.sources)))
         log = settle_log(Log(weather, readings.ppm), None, Air(**air))[0]
-        return estimate_rates(network, prior, log, windows=None if hours is None else 3600 * np.array(hours))
+        found = estimate_rates(network, prior, log, windows=None if hours is None else 3600 * np.array(hours))
+        rates = {name: part[found.reported] for name, part in found.rates._asdict().items()}
+        return SimpleNamespace(**vars(found), **rates, windows=found.windows)
 
     return run

@@ -143,6 +143,14 @@ def test_a_plume_that_rests_on_a_sensor_is_not_taken_for_background(estimate):
     assert 1 < found.rate[0, 0] < 4 and covers(found, 2).all()
 
 
+@pytest.mark.parametrize("rate", [0.5, 2, 8, 30])
+def test_a_short_log_with_no_clean_air_keeps_its_plume(estimate, rate):
+    site = replace(LONE, sensors=LONE.sensors[:1] * 2, sensor_heights=np.full(1, 2.0))
+    found = estimate(site, turning_log([rate], minutes=20, swing=10, network=site), [0, 1], stability="C")
+    assert np.abs(found.background - 1.9).max() < 0.11
+    assert covers(found, rate).all() and (found.rate[0, 0] > rate / 4 or rate < 1)
+
+
 def test_a_drifting_background_is_no_event(estimate):
     for seed in range(3):
         assert len(estimate(PAD, simulate_log(PAD, [], hours=48, drift=0.3, seed=seed)).windows) == 0
@@ -235,7 +243,7 @@ def test_hundreds_of_sources_can_be_estimated_on_two_threads(estimate):
     log = turning_log(3.0 * (np.arange(700) == 0), network=site)
     torch.set_num_threads(2)
     try:
-        found = estimate(site, log, [[0, 4], [4, 8]])
+        found = estimate(site, log, [[0, 4], [4, 8]], chance=0.01)
     finally:
         torch.set_num_threads(threads)
-    assert np.nansum(found.rate, axis=1) == pytest.approx([3, 3], rel=0.6)
+    assert np.median(found.draws.rate[..., :700].sum(2), axis=0) == pytest.approx([3, 3], rel=0.6)

@@ -57,3 +57,19 @@ def test_a_leak_is_still_found_at_its_time_and_size(estimate, kind):
 def test_the_noise_is_measured_though_a_leak_runs_throughout(estimate, noise):
     found = estimate(PAD, simulate_log(PAD, [(2, 0, 12, 5.0)], hours=12, noise=noise), [0, 12])
     assert np.median(found.instruments.noise) == pytest.approx(noise, rel=0.2)
+
+
+@pytest.mark.parametrize("values", [2.0, 1.9 + 0.013 * np.arange(8)])
+def test_sensors_that_are_all_frozen_clear_no_source(estimate, values):
+    log = simulate_log(PAD, [], hours=6)
+    with pytest.raises(ValueError, match="not dead or stuck"):
+        estimate(PAD, replace(log, ppm=0 * log.ppm + values), [0, 6])
+
+
+def test_a_noisy_sensor_keeps_its_readings_below_zero_and_loses_those_that_are_codes(estimate):
+    log = simulate_log(PAD, [], hours=24, noise=2)
+    log.ppm[:50, 0], log.ppm[600:, 1] = -99, 0
+    found = estimate(PAD, log)
+    assert (log.ppm[:, 2:] <= 0).mean() > 0.1 and not found.instruments.faulty[:, 2:].any()
+    assert found.instruments.faulty[:, :2].sum(0).tolist() == [50, 840]
+    assert np.median(found.background) == pytest.approx(2, abs=0.3) and len(found.windows) == 0

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import torch
 
-from sensoralloc.field.estimator import Estimator
-
 
 def mean_ppm(site, *places):
     """At each place, over many windows with a leak of 1 kg/h."""
@@ -70,16 +68,3 @@ def test_sensors_that_stand_together_meet_the_same_puffs(model):
     )
     assert (together[:, 0] - together[:, 1]).std() < 0.05
     assert (apart[:, 0] - apart[:, 2]).std() > 0.3
-
-
-def test_a_window_is_estimated_alike_in_any_batch(model):
-    site = model(
-        [(-20, 10, 2), (0, -10, 2), (-10, 0, 1), (15, 5, 3)], from_deg=np.arange(400) * 37, chance=0.4
-    )
-    places = np.array([(40, 0, 2), (-40, 0, 2), (0, 40, 2), (0, -40, 2)], float)
-    paths = np.repeat(places[:, None], 2, 1)
-    rose = site.observe(site.tensor(paths - site.centre), site.draw(16, np.random.default_rng(0)))
-    estimator = Estimator(site.network.watched_by(paths), site.prior, site.like)
-    alone = torch.cat([estimator(rose.take(torch.tensor([w]))).rate for w in range(16)])
-    assert (alone > 0).sum() > 5
-    torch.testing.assert_close(estimator(rose).rate, alone, rtol=1e-6, atol=1e-9, equal_nan=True)

@@ -56,7 +56,7 @@ def test_written_files_keep_names_as_text_and_leave_the_unobserved_empty(tmp_pat
     spans = [("2025-06-02 03:00Z", "2025-06-02 09:00Z"), ("2025-07-01 00:00Z", "2025-07-02 00:00Z")]
     report = estimate_leaks(*files, windows_file=windows(tmp_path, *spans), output_dir=tmp_path / "out")
     rates = pd.read_csv(tmp_path / "out" / "rates.csv")
-    assert list(rates.columns) == ["start", "end", "source", *NUMBERS, "status"]
+    assert list(rates.columns) == ["start", "end", "source", *NUMBERS, "status", "probability"]
     assert list(report.rates.source[:4]) == names
     assert list(rates.source[:4]) == ["'=1+1", *names[1:]]
     np.testing.assert_allclose(rates[NUMBERS], report.rates[NUMBERS], rtol=1e-3)
@@ -157,7 +157,7 @@ def test_a_plan_and_an_estimate_never_replace_each_other_or_an_input(files, tmp_
 
 def test_one_window_of_stray_gas_gets_a_note(tmp_path, plain):
     ppm = LOG.ppm.copy()
-    ppm[630:640] += 30 + np.arange(10)[:, None]  # at every sensor at once, as no plume could be
+    ppm[602 + 7 * np.arange(8), np.arange(8)] += 100  # a spike at each sensor in turn, as no plume gives
     files = write_log(tmp_path, example_pad(), replace(LOG, ppm=ppm), PAD_SOURCES, PAD_SENSORS)
     spans = ("2025-06-02 03:00Z", "2025-06-02 09:00Z"), ("2025-06-02 10:00Z", "2025-06-02 11:00Z")
     report = estimate_leaks(*files, windows_file=windows(tmp_path, *spans))

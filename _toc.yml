@@ -26,6 +26,7 @@ parts:
       - file: book/11_metered_releases
       - file: book/12_beams_and_heights
       - file: book/13_nonlinear_models
+      - file: book/14_a_month
   - chapters: # a part of its own, so that it has no number
       - file: book/where_next
   - caption: Your site
@@ -38,6 +39,7 @@ parts:
     chapters:
       - file: book/reference/notation
       - file: book/reference/files
+      - file: book/reference/model
       - file: book/reference/api
       - file: book/reference/benchmarks
       - file: book/reference/differences

@@ -94,7 +94,7 @@ def months(results: Record) -> list[Block]:
     misses, bearings = runs["unlisted_miss_m"].dropna(), runs["bearing_miss_deg"].dropna()
     return [
         table("The site's total:", rows),
-        f"The lasting leak is among the crew's first two calls in {(ranks <= 2).sum()} of {len(ranks)} months. "
+        f"The lasting leak is in the crew's first two calls in {(ranks <= 2).sum()} of {len(ranks)} months. "
         f"The unlisted source is found in {len(misses)} of {hidden.sum()}, at most {misses.max():.0f} m from "
         f"its place, and one is reported in {(runs['unlisted_found'][~hidden] > 0).sum()} of the "
         f"{(~hidden).sum()} months without. A site with no leak, beside a neighbour that gives off 7,200 kg, "

@@ -25,7 +25,7 @@ def headlines(load: Callable[[str], Record]) -> str:
     rows = {
         "a plan's promise": f"on simulated puffs, plans promise an RMS error of {promised:.2f} times that "
         f"with no sensors and deliver {delivered:.2f}, where an even fence delivers {fence:.2f}",
-        "a month's total": f"on simulated puffs, in its 90% interval in {covered.sum()} of {len(covered)} months",
+        "a month's total": f"on simulated puffs, in its 90% interval in {covered.sum()} of {len(covered)}",
         "small metered releases": "of {releases}, the source is right in {located}, the rate within a factor "
         "of 2 in {within_factor_2}, and the truth in our 90% interval in {covered}".format(**metec),
         "large ones, from a tall stack": "of {releases}, the rate is within a factor of 2 in "

@@ -38,7 +38,7 @@ def totals_figure(totals: pd.DataFrame) -> Figure:
 
 def map_figure(inventory: pd.DataFrame, paths: Array) -> Figure:
     """Sources as discs as large as their mass, sensors along `paths` (n, 2, 3), and neighbours as arrows."""
-    figure = Figure(figsize=(6.8, 4.8), layout="constrained")
+    figure = Figure(figsize=(5, 4.4), layout="constrained")
     ax = figure.subplots()
     placed = inventory[inventory["rank"].notna()]
     area = 900 * placed["mass_kg"] / max(placed["mass_kg"].max(), 1.0)
@@ -53,14 +53,15 @@ def map_figure(inventory: pd.DataFrame, paths: Array) -> Figure:
 
     points = np.vstack([placed[["x", "y"]], *paths[..., :2]])
     middle, half = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0) / 2 + 5
-    labels = []
     for row in inventory[inventory["kind"] == "off site"].itertuples():
         towards = np.array([np.sin(np.radians(row.bearing_deg)), np.cos(np.radians(row.bearing_deg))])
         head = middle + towards / np.abs(towards / half).max()
         tail = head + 0.35 * half.max() * towards
         ax.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": COLOURS["green"], "lw": 2})
         ax.update_datalim([tail])
-        labels.append((row.source, tuple(tail), {"color": COLOURS["green"]}))
+        across, up = "right" if towards[0] > 0 else "left", "bottom" if towards[1] > 0 else "top"
+        ax.text(tail[0], tail[1], row.source, color=COLOURS["green"], size=8, ha=across, va=up)
+    labels = []
     visits = worth_a_visit(inventory)
     for row in (placed if len(placed) <= _MOST_LABELS else visits[:_MOST_LABELS]).itertuples():
         if row.Index in visits.index:
@@ -72,7 +73,7 @@ def map_figure(inventory: pd.DataFrame, paths: Array) -> Figure:
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.margins(0.12)
     ax.set_aspect("equal", adjustable="datalim")
-    figure.legend(loc="outside upper right", ncols=4)
+    figure.legend(loc="outside upper right", ncols=3, columnspacing=1, handletextpad=0.3)
     figure.draw_without_rendering()
     label_points(ax, labels, points)
     return figure

@@ -50,7 +50,7 @@ if it is near zero, the leak has stopped or it comes and goes.{cut}</p>
 <p>The figures are estimates from a model of the wind, not measurements at the sources. The model takes the
 ground as flat and open. Part of its error is the same every day, so a longer log does not remove it. Gas from
 a tall stack, or from a very large release, can pass over the sensors and be counted far too low. This
-report shows compliance with no rule.</p>
+report is not evidence of compliance with any rule.</p>
 <details><summary>What was assumed or left out</summary>
 {bullets(summary["notes"])}</details>
 <details><summary>Measured and fitted readings</summary>

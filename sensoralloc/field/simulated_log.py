@@ -155,12 +155,12 @@ def write_log(
 
     def points(file: str, names: Sequence[str], places: Array, **more: Array | float) -> Path:
         x, y, height = places.T
-        return write_csv(Path(folder, file), {"name": names, "x": x, "y": y, "height": height, **more})
+        return write_csv(Path(folder, file), {"name": names, "x": x, "y": y, "height_m": height, **more})
 
     near, far = network.paths.transpose(1, 0, 2)
     is_beam = (near != far).any(axis=1)
-    ends = dict(zip(("x2", "y2", "height2"), np.where(is_beam, far.T, np.nan), strict=True))
-    about: dict[str, Array | float] = {"size": np.broadcast_to(network.sizes, len(sources))}
+    ends = dict(zip(("x2", "y2", "height2_m"), np.where(is_beam, far.T, np.nan), strict=True))
+    about: dict[str, Array | float] = {"size_m": np.broadcast_to(network.sizes, len(sources))}
     if prior is not None:
         about |= {"rate_kg_h": prior.rate, "leak_probability": prior.probability}
         about |= {"normal_rate_kg_h": prior.normal} if np.any(prior.normal) else {}

@@ -27,8 +27,10 @@ def amount(kg: float) -> str:
 
 
 def worth_a_visit(inventory: pd.DataFrame) -> pd.DataFrame:
-    """The sources that more likely than not leaked, and gave at least a hundredth of the site's leaks."""
-    likely = inventory["rank"].notna() & (inventory["probability"] > 0.5)
+    """The sources that were seen to leak, and gave at least a hundredth of the site's leaks."""
+    likely = (
+        inventory["rank"].notna() & (inventory["probability"] > 0.5) & (inventory["inferred_share"] < 0.9)
+    )
     return inventory[likely & (inventory["leak_kg"] >= 0.01 * inventory["leak_kg"].iloc[0])]
 
 
@@ -45,25 +47,22 @@ def findings(inventory: pd.DataFrame, totals: pd.DataFrame) -> Iterator[str]:
         * bool(normal > 1e-6 * site["mass_kg"])
     )
     yield (
-        f"{site['inferred_share']:.0%} of that total is inferred, not seen: the air was calm, readings were "
-        "missing, or too little of the gas reached a sensor."
+        f"{site['inferred_share']:.0%} of that total is inferred. That is the gas in calm or missing hours, "
+        "and gas too faint for the sensors to see."
     )
     calls = [f"{row.source} ({amount(row.leak_kg)} kg)" for row in worth_a_visit(inventory)[:3].itertuples()]
-    yield (
-        f"The largest leaks, to visit first: {', '.join(calls)}."
-        if calls
-        else "No source is likely to have leaked."
-    )
+    yield (f"The largest leaks, to visit first: {', '.join(calls)}." if calls else "No leak was seen.")
     for row in inventory[inventory["x"].notna()].itertuples():
+        chance = f" ({row.probability:.0%} probable)" * (row.probability < 0.95)
         if row.kind == UNLISTED:
             yield (
-                f"{row.source} is on no list. With a probability of {row.probability:.0%}, it is within "
-                f"about {2 * row.position_error_m:.0f} m of {row.x:.0f} m east, {row.y:.0f} m north."
+                f"{row.source} is on no list{chance}. Look within about {2 * row.position_error_m:.0f} m of "
+                f"{row.x:.0f} m east, {row.y:.0f} m north."
             )
         elif row.kind == OFF_SITE:
             yield (
-                f"With a probability of {row.probability:.0%}, gas also comes from beyond the site, at a "
-                f"bearing of {row.bearing_deg:.0f}°. It is not in the total."
+                f"Gas also seems to come from beyond the site{chance}, at a bearing of "
+                f"{row.bearing_deg:.0f}°. It is not in the total."
             )
 
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
-from sensoralloc.display.working import arguments, how_read_html
+from sensoralloc.display.working import arguments, how_read_html, show_how_read
 
 
 @pytest.mark.parametrize(
@@ -39,3 +39,13 @@ def test_files_that_were_read_alike_share_a_heading_and_text_stays_text():
         ["CH4", "methane", "ppb", ""],
         ["Left out (not needed): T, RH"],
     ]
+
+
+@pytest.mark.parametrize(("because", "unfolded"), [("its name", False), ("its name; unit assumed", True)])
+def test_the_table_is_folded_unless_it_holds_a_doubt(monkeypatch, because, unfolded):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda output, **options: shown.append(output))
+    show_how_read(
+        pd.DataFrame([{"file": "a", "column": "h", "read_as": "height", "unit": "m", "because": because}])
+    )
+    assert BeautifulSoup(shown[0]["text/html"], "html.parser").details.has_attr("open") == unfolded

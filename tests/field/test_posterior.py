@@ -1,4 +1,4 @@
-"""The sampler against exact enumeration, importance sampling from the prior, and simulation-based calibration."""
+"""The sampler against exact enumeration, importance sampling, and simulation-based calibration."""
 
 from threading import Event
 
@@ -201,7 +201,7 @@ def test_the_tables_multiply_to_the_plume():
     pattern, strength = plume_tables.tabulate(SITE, "cpu")
     tensor, wander, depth, lift = (lambda values: torch.tensor(np.array(values))), 3, 9, 4
     form = {"wander": tensor([plume_tables.WANDERS[wander]]), "depth": tensor([[plume_tables.DEPTHS[depth]]])}
-    raised, spread = SITE.origins + [0, 0, 3], tensor([[np.hypot(2 / 2.15, 3 / 3.5)]])
+    raised, spread = np.add(SITE.origins, [0, 0, 3]), tensor([[np.hypot(2 / 2.15, 3 / 3.5)]])
     flux = plume.flux(
         tensor(SITE.paths), tensor([raised]), tensor([[3.0]]), tensor([[265.0]]), spread=spread, **form
     )

@@ -203,3 +203,20 @@ def test_two_sets_of_coordinates_must_agree(file):
     with pytest.raises(ValueError, match="several sets of coordinates"):
         read_sources(path)
     assert list(read_sources(path, columns={"x": "GIS X", "y": "GIS Y"}).xy[1]) == [90, 41]
+
+
+@pytest.mark.parametrize(
+    ("header", "normal"),
+    [
+        ("normal_rate", 1),
+        ("Normal emissions (g/s)", 3.6),
+        ("routine emission rate", 1),
+        ("normal pressure (psi)", None),
+    ],
+)
+def test_normal_emissions_are_read_beside_the_leak_rate(tmp_path, header, normal):
+    (path := tmp_path / "sources.csv").write_text(f"x,y,{header},leak rate\n0,0,1,5\n3,4,,6\n")
+    sources = read_sources(path)
+    assert_allclose([sources.normal_rates, sources.rates], [[normal or np.nan, np.nan], [5, 6]])
+    asked = read_sources(path, columns={"rate": header}) if normal else sources
+    assert np.isnan(asked.normal_rates).all()

@@ -101,7 +101,7 @@ def test_the_files_hold_the_tables_and_the_report_leads_with_the_total(week):
 def test_a_site_with_no_leak_is_not_blamed_for_its_neighbour(tmp_path):
     report = estimate(tmp_path, simulate([(5, 0, 120, 10.0)], 120))
     assert report.inventory.mass_kg[0] < 8 and "detected" not in set(report.rates.status)
-    assert "No source is likely to have leaked." in report.findings
+    assert "No leak was seen." in report.findings
 
 
 def test_normal_emissions_count_in_the_total_and_only_their_excess_is_a_leak(tmp_path):

@@ -11,8 +11,8 @@ from sensoralloc.field.posterior import TRIED, Draws
 #: Of every interval.
 LEVEL = 0.9
 TAIL = (1 - LEVEL) / 2
-#: The probability of a leak from which it is given a rate.
-POSSIBLE = 0.25
+#: The probability of a leak from which it is given a rate. One stuck chain of four cannot reach it.
+POSSIBLE = 0.3
 #: Stated rates that one standard error must exceed, for a source to count as not observed.
 BLIND = 12.0
 #: Of the stated rate. Less is a trace and no leak, unless it is three standard errors. The totals count it.

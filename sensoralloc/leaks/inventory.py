@@ -1,7 +1,7 @@
 """Adding up a log's draws: the mass from each source, and the site's rate block by block.
 
-A best estimate is the mean of the draws whose site total lies inside its interval. Such trimmed means add up,
-over sources and over time, and one wild draw cannot move them.
+A best estimate is the mean of the draws whose site total lies between its quartiles. Such means add up,
+over sources and over time, and neither wild draws nor one stuck chain can move them far.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ class Ledger:
         self.on_site = self.kind != OFF_SITE
         self.mass = np.einsum("dwe,w->de", self.rate, self.hours.astype(np.float32)).astype(float)
         total = self.mass[:, self.on_site].sum(1)
-        low, high = np.quantile(total, [TAIL, 1 - TAIL])
+        low, high = np.quantile(total, [0.25, 0.75])
         self.central = (low <= total) & (total <= high)
         # Gas is inferred in the minutes without a usable row, and if its rate is below its standard error.
         error = np.column_stack([found.draws.error, np.zeros(len(self.hours))])

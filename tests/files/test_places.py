@@ -217,6 +217,6 @@ def test_two_sets_of_coordinates_must_agree(file):
 def test_normal_emissions_are_read_beside_the_leak_rate(tmp_path, header, normal):
     (path := tmp_path / "sources.csv").write_text(f"x,y,{header},leak rate\n0,0,1,5\n3,4,,6\n")
     sources = read_sources(path)
-    assert_allclose([sources.normal_rates, sources.rates], [[normal or np.nan, np.nan], [5, 6]])
+    np.testing.assert_allclose([sources.normal_rates, sources.rates], [[normal or np.nan, np.nan], [5, 6]])
     asked = read_sources(path, columns={"rate": header}) if normal else sources
     assert np.isnan(asked.normal_rates).all()

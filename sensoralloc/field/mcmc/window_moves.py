@@ -104,11 +104,21 @@ def split_or_merge(
 def new_plume(
     data: Data, plumes: Plumes, priors: Priors, chain: Chain, w: int, part: int, cool: float, rng: Generator
 ) -> None:
-    """One part of the plume from its prior, with the rates that keep each emitter's gas."""
-    old, new = chain.plume[w, part], pick(plumes.chances[part, chain.site[part], w], rng)
+    """Another value for one part of the plume, with the rates that keep each emitter's gas.
+
+    It comes from the prior, or it is a step or two away, so that an unlikely plume can be reached.
+    """
+    chances, old, belief = plumes.chances[part, chain.site[part], w], chain.plume[w, part], 0.0
+    if rng.random() < 0.5:
+        new = pick(chances, rng)
+    else:
+        new = old + (1 + int(2 * rng.random())) * (1 if rng.random() < 0.5 else -1)
+        if not 0 <= new < len(chances) or chances[new] == 0:
+            return
+        belief = math.log(chances[new] / chances[old])
     if new == old:
         return
-    rates, belief = chain.by_option, 0.0
+    rates = chain.by_option
     scale = math.exp(jitter(rng)) if part == RISE and rng.random() < 0.5 else 1.0  # `gas` knows no rise
     clear(data, chain, w)
     for j in range(chain.rate.shape[1]):

@@ -96,19 +96,14 @@ class Trial:
         self.n_scenarios = int(np.clip(WINDOWS * effort**0.5 * min(1, 20 / p), 60, 8 * WINDOWS))
         self.repeats = int(np.clip(self.n_scenarios // p, np.clip(1000 // p, 1, 4), 100))
 
-    def score(self, *, quick: bool = False) -> Scores:
-        """The errors, with leaks from the prior. `quick` takes the rates of the IRLS fit."""
+    def score(self) -> Scores:
+        """The errors, with leaks from the prior."""
         prior, rng = self.model.prior, np.random.default_rng([self.seed, _SCORING])
-        truth = self.model.leaks(self.n_scenarios, rng)
-        parts = []
+        truth, parts = self.model.leaks(self.n_scenarios, rng), []
         for drawn in self._windows(truth, rng):
-            rose = self.model.observe(self.paths, drawn, _NODES)
-            if quick:
-                parts.append([host(self.model.quick_rates(self.paths, rose))] * 2)
-            else:
-                draws = self._draws(rose)
-                chains = (replace(draws, rate=each) for each in np.split(draws.rate, 2))
-                parts.append([summarise(each, self._posterior.emitters).rate for each in chains])
+            draws = self._draws(self.model.observe(self.paths, drawn, _NODES))
+            chains = (replace(draws, rate=each) for each in np.split(draws.rate, 2))
+            parts.append([summarise(each, self._posterior.emitters).rate for each in chains])
         first, second = np.concatenate(parts, axis=1)
         return compare(truth, first, prior.rate * prior.probability, second)
 

@@ -12,7 +12,7 @@ import shapely
 from sensoralloc._checks import Array
 from sensoralloc.design.feasible import NoRoomError, extent, free, host
 from sensoralloc.display.live import scene
-from sensoralloc.display.reports import bullets
+from sensoralloc.display.plan_report import bullets
 from sensoralloc.display.working import how_read_html
 from sensoralloc.field.air import Air
 from sensoralloc.files.options import ReadOptions
@@ -91,11 +91,8 @@ class RealSite:
         raise NoRoomError(_NO_ROOM)
 
     def score(self, layout: Array) -> Score:
-        found = self.planner.score(layout, quick=True)
-        stderr, basis = (
-            found.error_left_stderr * found.baseline,
-            f"{found.n_scenarios:,} simulated windows, by the quick fit",
-        )
+        found = self.planner.score(layout)
+        stderr, basis = found.error_left_stderr * found.baseline, f"{found.n_scenarios:,} simulated windows"
         return Score(found.error, stderr, found.baseline, found.source_error.tolist(), basis)
 
     def search(self, layout: Array, pinned: Mask, watch: Watch, *, afresh: bool) -> Array:

@@ -113,9 +113,9 @@ class Planner:
         """The layout and the existing sensors, named and rounded as they are written."""
         return tables.sensor_table(layout, self.freedom, self.site.sources.frame)
 
-    def score(self, layout: Array, *, quick: bool = False) -> Scores:
+    def score(self, layout: Array) -> Scores:
         """The errors that a layout leaves, on winds that no search sees. All layouts meet the same leaks."""
-        return self._trial(tables.as_paths(self.table(layout))).score(quick=quick)
+        return self._trial(tables.as_paths(self.table(layout))).score()
 
     def plan(self, layout: Array, report: Report, status: str = "finished") -> SitePlan:
         """The case for a layout: its scores beside those of other layouts, and of other counts."""

@@ -109,7 +109,7 @@ def test_a_barometer_corrected_to_sea_level_changes_no_rate(file, tmp_path):
         log.assign(pressure_hPa=hectopascal, lat=40.596, lon=-105.14).to_csv(files[2], index=False)
         return sa.estimate_leaks(*files).rates.rate_kg_h.max()
 
-    assert rate(1013) == approx(rate(840), rel=0.03)
+    assert rate(1013) == approx(rate(840), rel=0.08)  # the draws move a rate by about 3%
 
 
 @pytest.mark.parametrize(

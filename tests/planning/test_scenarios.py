@@ -60,7 +60,7 @@ def test_a_site_that_cannot_leak_is_refused(model):
 
 def test_sensors_that_stand_together_meet_the_same_puffs(model):
     site = model(noise=1e-6)
-    places = np.array([(60, 0, 2), (60, 0.5, 2), (60, 0, 2)], float)
+    places = np.array([(60, 0, 2), (60, 0.3, 2), (60, 0, 2)], float)
     drawn = site.draw(300, np.random.default_rng(0), np.ones((300, 1)))
     together, apart = (
         site.observe(site.tensor(np.repeat(each[:, None], 2, 1)), drawn).flux[:, 0].log()

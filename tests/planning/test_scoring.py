@@ -24,18 +24,18 @@ def test_a_sensor_upwind_leaves_the_whole_error_and_finds_nothing(model):
 
 def test_the_chance_of_detection_rises_with_the_leak_from_that_of_a_false_alarm(model):
     trial = Trial(model(), points((60, 0)), 0)
-    faint, small, usual = (trial.chances(np.full(1, rate)).detected[0] for rate in (1e-4, 0.25, 2))
+    faint, small, usual = (trial.chances(np.full(1, rate)).detected[0] for rate in (1e-4, 0.25, 4))
     assert faint < 0.05 < small < 0.95 < usual
 
 
-def test_sources_in_line_are_detected_but_not_told_apart(model):
+def test_sources_in_line_are_not_told_apart_and_so_neither_is_detected(model):
     rates = np.array([2, 2, 0.0])
     in_line, abreast = (
         Trial(model(sources), points((40, -15), (40, 15)), 0).chances(rates)
         for sources in ([(0, 0, 2), (-2, 0, 2), (90, 0, 2)], [(0, -15, 2), (0, 15, 2), (90, 0, 2)])
     )
-    assert in_line.detected[:2].min() > 0.7 and in_line.located[:2].mean() < 0.6
-    assert abreast.located[:2].min() > 0.9
+    assert in_line.detected[:2].max() < 0.1 and 0.3 < in_line.located[:2].mean() < 0.6
+    assert abreast.located[:2].min() > 0.9 and abreast.detected[:2].min() > 0.7
     assert np.isnan(abreast.detected[2])
 
 
@@ -46,6 +46,14 @@ def test_the_standard_error_is_the_scatter_between_samples():
         runs.append(compare(truth, truth * rng.lognormal(0, 0.3, truth.shape), np.full(3, 0.34)))
     scatter = np.std([run.error_left for run in runs])
     assert np.mean([run.error_left_stderr for run in runs]) == pytest.approx(scatter, rel=0.2)
+
+
+def test_two_noisy_chains_give_the_error_of_their_mean():
+    rng = np.random.default_rng(0)
+    truth = rng.lognormal(0, 0.5, (20_000, 2))
+    exact = truth + rng.normal(0, 0.3, truth.shape)
+    first, second = exact + rng.normal(0, 0.4, (2, *truth.shape))
+    assert compare(truth, first, np.ones(2), second).error == pytest.approx(0.3 * np.sqrt(2), rel=0.03)
 
 
 def test_single_precision_scores_alike_far_from_the_origin(model):

@@ -24,13 +24,11 @@ class Constants:
     # How the plume of one window differs from its site's, and the site's from the typical one.
     depth_log_std: float = 0.35  #: assumed: one class
     site_depth_log_std: float = 0.2  #: assumed
-    wander_log_std: float = (
-        0.37  #: the scatter between Prairie Grass runs of one class; benchmarks/plume_fit.py
-    )
+    wander_log_std: float = 0.37  #: the scatter between Prairie Grass runs of one class
     meander: float = 5.0  #: degrees between the wind at the mast and at the plume, minute by minute; assumed
     meander_log_std: float = 0.7  #: between sites; assumed
     turn_std: float = 4.0  #: degrees, the same difference over a whole window; assumed
-    vane_std: float = 5.0  #: degrees; the accuracy that the US EPA's monitoring guidance asks of a vane
+    vane_std: float = 5.0  #: degrees; assumed
     unknown_class_std: float = 1.3  #: classes, about 2.5, when none is known; assumed
     rise: float = 1.0  #: times Briggs's buoyant rise; a wake holds gas down, and a jet throws it up
     rise_std: float = 0.6  #: assumed

@@ -61,7 +61,10 @@ def schedule_for(windows: int, emitters: int) -> Schedule:
     size = windows * emitters
     sweeps = int(np.clip(7e5 / size, 200, 1000))
     draws = int(np.clip(1e7 / size, 25, sweeps // 2))  # bounds the memory
-    return Schedule(4, max(150, sweeps // 3), draws, sweeps // draws, probes=sweeps // 25)
+    thin = sweeps // draws
+    if windows > 3 and size <= 100:
+        thin *= 3  # a few weak windows leave rival sources close, and they trade places slowly
+    return Schedule(4, max(150, sweeps // 3), draws, thin, probes=sweeps // 25)
 
 
 class Posterior:

@@ -20,6 +20,8 @@ ROLLING_DAYS = (7, 90)
 MOST_BLOCKS = 50_000
 _SAME_PLACE, _SAME_BEARING = 25.0, 20.0  # m and degrees, within which draws are of one unlisted source
 _LATEST = 24 * 3600.0  # s
+_COLUMNS = ["source", "kind", "mass_kg", "lower_kg", "upper_kg", "x", "y", "rank", "leak_kg", "probability"]
+_COLUMNS += ["hours_leaking", "latest_kg_h", "inferred_share", "r_hat", "position_error_m", "bearing_deg"]
 
 
 class Ledger:
@@ -30,6 +32,8 @@ class Ledger:
         self.hours = self.hours_between(np.array([-np.inf, np.inf]))
         self.on_site = self.kind != OFF_SITE
         self.mass = np.einsum("dwe,w->de", self.rate, self.hours.astype(np.float32)).astype(float)
+        recent = self.hours_between(found.spans.max() - np.array([_LATEST, 0]))
+        self.latest = np.einsum("dwe,w->de", self.rate, (recent / recent.sum()).astype(np.float32))
         total = self.mass[:, self.on_site].sum(1)
         low, high = np.quantile(total, [0.25, 0.75])
         self.central = (low <= total) & (total <= high)
@@ -41,6 +45,26 @@ class Ledger:
         for draw in np.flatnonzero(self.central):
             self.mean += self.rate[draw] / self.central.sum()
             self.inferred += self.rate[draw] * (1 - watched * (self.rate[draw] > error)) / self.central.sum()
+
+    def add_up(self, member: np.ndarray) -> dict[str, float]:
+        """A row of the inventory, for the emitters that are its `member` (D, E) in each draw."""
+        own = np.flatnonzero(member.any(0))
+        member, leaks = member[:, own], member[:, own] & (self.kind[own] != NORMAL)
+        mass, leak = ((self.mass[:, own] * which).sum(1) for which in (member, leaks))
+        leaking = ((self.rate[..., own] > 0) & leaks[:, None]).any(2) @ self.hours
+        inferred, whole = (self.hours @ part[:, own] @ member.mean(0) for part in (self.inferred, self.mean))
+        best, lower, upper = map(float, self.summary(mass))
+        return {
+            "mass_kg": best,
+            "lower_kg": lower,
+            "upper_kg": upper,
+            "leak_kg": leak[self.central].mean(),
+            "probability": (leak > 0).mean(),
+            "hours_leaking": leaking.mean(),
+            "latest_kg_h": (self.latest[:, own] * leaks).sum(1)[self.central].mean(),
+            "inferred_share": inferred / max(whole, 1e-30),
+            "r_hat": r_hat(mass, self.found.draws.chains),
+        }
 
     def hours_between(self, period: Array) -> Array:
         """(W,): the hours that each window counts for within a `period` (2,) in seconds."""
@@ -73,47 +97,15 @@ class Ledger:
 
 def inventory_table(ledger: Ledger, sources: Sequence[str], frame: Frame | None) -> pd.DataFrame:
     """The site, then its sources with the largest leak first, then its neighbours."""
-    found, kind = ledger.found, ledger.kind
-    xy, home = found.emitters.places.sources, found.emitters.place_range[:, 0]
-    rows = [{"source": "Whole site", "kind": "site"}]
-    members = [np.broadcast_to(ledger.on_site, ledger.mass.shape)]
-    for j, name in enumerate(sources):
-        rows.append({"source": name, "kind": "listed", "x": xy[j, 0], "y": xy[j, 1]})
-        members.append(np.broadcast_to(home == j, ledger.mass.shape))
-    for row, member in (*_strangers(ledger, UNLISTED), *_strangers(ledger, OFF_SITE)):
-        rows.append(row)
-        members.append(member)
-
-    end = found.spans.max()
-    recent = ledger.hours_between(np.array([end - _LATEST, end]))
-    latest = np.einsum("dwe,w->de", ledger.rate, (recent / recent.sum()).astype(np.float32))
-    inferred, whole = ledger.hours @ ledger.inferred, ledger.hours @ ledger.mean
-    numbers = []
-    for member in members:
-        own = np.flatnonzero(member.any(0))
-        member, leaks = member[:, own], member[:, own] & (kind[own] != NORMAL)
-        mass, leak = ((ledger.mass[:, own] * which).sum(1) for which in (member, leaks))
-        leaking = ((ledger.rate[..., own] > 0) & leaks[:, None]).any(2) @ ledger.hours
-        share = member.mean(0)
-        numbers.append(
-            {
-                **dict(zip(("mass_kg", "lower_kg", "upper_kg"), ledger.summary(mass), strict=True)),
-                "leak_kg": leak[ledger.central].mean(),
-                "probability": (leak > 0).mean(),
-                "hours_leaking": leaking.mean(),
-                "latest_kg_h": (latest[:, own] * leaks).sum(1)[ledger.central].mean(),
-                "inferred_share": inferred[own] @ share / max(whole[own] @ share, 1e-30),
-                "r_hat": r_hat(mass, found.draws.chains),
-            }
-        )
-    about = pd.DataFrame(rows).reindex(
-        columns=["source", "kind", "x", "y", "position_error_m", "bearing_deg"]
-    )
-    table = pd.concat([about.iloc[:, :2], pd.DataFrame(numbers).iloc[:, :3], about.iloc[:, 2:4]], axis=1)
+    each, shape = ledger.found.emitters, ledger.mass.shape
+    groups = [({"source": "Whole site", "kind": "site"}, np.broadcast_to(ledger.on_site, shape))]
+    for j, (name, (x, y)) in enumerate(zip(sources, each.places.sources, strict=False)):
+        row = {"source": name, "kind": "listed", "x": x, "y": y}
+        groups.append((row, np.broadcast_to(each.place_range[:, 0] == j, shape)))
+    groups += [*_strangers(ledger, UNLISTED), *_strangers(ledger, OFF_SITE)]
+    table = pd.DataFrame([row | ledger.add_up(member) for row, member in groups]).reindex(columns=_COLUMNS)
     to_visit = table["kind"].isin(["listed", UNLISTED]) & table["x"].notna()
-    rest = pd.DataFrame(numbers).iloc[:, 3:]
-    table["rank"] = rest["leak_kg"][to_visit].rank(method="first", ascending=False).astype("Int64")
-    table = pd.concat([table, rest, about.iloc[:, 4:]], axis=1)
+    table["rank"] = table["leak_kg"][to_visit].rank(method="first", ascending=False).astype("Int64")
     if frame is not None:
         table["lat"], table["lon"] = frame.to_latlon(table[["x", "y"]].to_numpy())
         table.loc[table["x"].isna(), ["lat", "lon"]] = np.nan

@@ -10,6 +10,8 @@ NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 READY := .venv/.installed
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 WORKERS ?= 2
+# A sentence that its page's results contradict fails the build.
+export SENSORALLOC_CLAIMS := strict
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: book test lint lab bench clean

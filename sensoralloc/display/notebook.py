@@ -73,11 +73,12 @@ class Page:
     def claim(self, holds: Any, statement: str) -> None:
         """Check something that the text says of the default parameters.
 
-        A false claim stops a batch run with those parameters. Any other run gets a note and goes on.
+        A false claim stops the book's own build and tests, which set ``SENSORALLOC_CLAIMS=strict``. Any other
+        run gets a note and goes on, so that a saved copy of a page outlives a better result.
         """
         if holds:
             return
-        if self.default and not self.live:
+        if self.default and not self.live and os.environ.get("SENSORALLOC_CLAIMS") == "strict":
             raise AssertionError(f"The text claims that {statement}, and that is not so.")
         print(f"Note: the text says that {statement}. With these settings that is not so.")
 

@@ -25,13 +25,16 @@ def test_a_misspelt_parameter_gets_a_suggestion():
         _changed_parameters([DECLARED, "# Parameters\nnruns = 5"])
 
 
-def test_a_false_claim_stops_only_a_batch_run_with_the_defaults(capsys):
+def test_a_false_claim_stops_only_a_strict_batch_run_with_the_defaults(capsys, monkeypatch):
+    monkeypatch.delenv("SENSORALLOC_CLAIMS", raising=False)
+    Page(default=True, live=False).claim(False, "it falls")
+    monkeypatch.setenv("SENSORALLOC_CLAIMS", "strict")
     Page(default=True, live=False).claim(True, "it holds")
     with pytest.raises(AssertionError, match="it falls"):
         Page(default=True, live=False).claim(False, "it falls")
     Page(default=False, live=False).claim(False, "it falls")
     Page(default=True, live=True).claim(False, "it falls")
-    assert capsys.readouterr().out.count("it falls") == 2
+    assert capsys.readouterr().out.count("it falls") == 3
 
 
 def test_captions_are_counted_by_kind_and_a_cell_run_again_keeps_its_numbers(monkeypatch):

@@ -72,5 +72,6 @@ def show_how_read(how_read: pd.DataFrame) -> None:
     """
     doubts = int(how_read["because"].str.contains("assumed").sum())
     title = "How your files were read" + f": check the {doubts} marked as assumed" * bool(doubts)
-    html = f"<details{' open' * bool(doubts)}><summary>{title}</summary>{how_read_html(how_read)}</details>"
+    start = f'<details{" open" * bool(doubts)} style="margin-bottom:1.2em">'
+    html = f"{start}<summary>{title}</summary>{how_read_html(how_read)}</details>"
     publish(html, how_read.to_string(index=False))

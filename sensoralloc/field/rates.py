@@ -52,7 +52,7 @@ def summarise(draws: Draws, emitters: Emitters) -> Rates:
 
 
 def _largest_missed(ratios: Array) -> Array:
-    """The largest multiple of the stated rate whose likelihood, over that of no leak, is above `TAIL`.
+    """The largest multiple of the stated rate whose likelihood, over that of the draws, is above `TAIL`.
 
     It owes nothing to the prior. A large leak rises over the sensors, so the search goes down from the top.
     """

@@ -57,10 +57,11 @@ def split_at_changes(signal: Signal, prior: LeakPrior, events: Array) -> Array:
     network, like = signal.network, torch.zeros((), dtype=torch.float64)
     sizes = np.broadcast_to(network.sizes, len(network.sources)).copy()
     paths, origins, widths = [like.new_tensor(part) for part in (network.paths, network.origins, sizes)]
+    scale = prior_scale(prior, like)
     table = cache(lambda stability: typical_flux(paths, origins, widths, like.new_tensor([stability]))[0])
 
     def parts(start: float, end: float) -> list[tuple[float, float]]:
-        change = _rate_change(signal, table, prior_scale(prior, like), start, end)
+        change = _rate_change(signal, table, scale, start, end)
         return [(start, end)] if change is None else parts(start, change) + parts(change, end)
 
     return np.array([part for event in events for part in parts(*event)]).reshape(-1, 2)
@@ -81,11 +82,8 @@ def _rate_change(
         spans = np.array([span for time in times[places] for span in ((start, time), (time, end))])
         rose = signal.roses(spans).take(torch.arange(len(spans)))
         # Both parts keep the errors of the whole event, so that every split is judged alike.
-        cells, forward, same = (
-            rose.cells(MODEL.field_dispersion, event.peak()),
-            typical[rose.sector],
-            rates.expand(len(spans), -1),
-        )
+        cells = rose.cells(MODEL.field_dispersion, event.peak())
+        forward, same = typical[rose.sector], rates.expand(len(spans), -1)
         apart = fit(forward, cells, scale / rose.shear, passes=2, start=same)
         gains = cells.log_likelihood(predict(forward, apart)) - cells.log_likelihood(predict(forward, same))
         evidence = 2 * gains.view(-1, 2).sum(1)

@@ -164,7 +164,7 @@ class SiteModel:
 
         minutes, speed = s.minutes[..., None].expand(-1, -1, n), s.speed[..., None].expand(-1, -1, n)
         gusty = gustiness(paths).expand(size, -1)
-        scatter = (relative_variance(minutes.clamp(min=1), gusty[:, None])).log1p()
+        scatter = relative_variance(minutes.clamp(min=1), gusty[:, None]).log1p()
         noise = self.noise_ppm * (1 / minutes.clamp(min=1) + BACKGROUND**2).sqrt()
         background = torch.full_like(zero[:, 0], BACKGROUND * self.noise_ppm)
         flux = gas * (scatter.sqrt() * puffs - scatter / 2).exp() + speed * (

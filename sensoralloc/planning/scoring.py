@@ -164,10 +164,8 @@ class Trial:
         gas = self._noiseless.observe(self.paths, drawn, _NODES).flux / rose.speed
         rows = ((gas / rose.noise).amax((1, 2)) > _FAINTEST).nonzero()[:, 0]
         if len(rows):
-            rates, own = (
-                summarise(self._draws(rose.take(rows)), self._posterior.emitters),
-                (np.arange(len(rows)), host(drawn.rates[rows]).argmax(1)),
-            )
+            rates = summarise(self._draws(rose.take(rows)), self._posterior.emitters)
+            own = np.arange(len(rows)), host(drawn.rates[rows]).argmax(1)
             rate = np.nan_to_num(rates.rate)
             found[:, rows.tolist()] = rates.detected[own], (rate[own] > 0) & (rate[own] == rate.max(1))
         return found
